@@ -1,0 +1,61 @@
+"""The options that describe a discretisation."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option as Flag
+
+from ..errors import InputError
+from ..methods import METHODS, make_space
+from ..stepping.boundary import CONDITIONS
+from ..stepping.schemes import SCHEMES
+from ..stepping.schemes.theta import Theta
+from ..system import Space
+
+Method = Annotated[str, Flag(help=f"One of {', '.join(METHODS)}.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions:
+    """All the arguments of `solve` but the method's name, as typed."""
+
+    degree: Annotated[int | None, Flag(help="The degree of a finite element. [default: 4]")] = None
+    cells: Annotated[int | None, Flag(help="The number of intervals.")] = None
+    mesh: Annotated[str | None, Flag(metavar="graded|uniform|FILE", help="The mesh. [default: graded]")] = (
+        None
+    )
+    coordinates: Annotated[str | None, Flag(help="spot, log or heat. [default: log]")] = None
+    s_min: Annotated[float | None, Flag(help="The lowest spot of the domain.")] = None
+    s_max: Annotated[float | None, Flag(help="The highest spot of the domain.")] = None
+    boundary: Annotated[str | None, Flag(help=f"One of {', '.join(CONDITIONS)}. [default: dirichlet]")] = None
+    scheme: Annotated[
+        str | None, Flag(help=f"One of {', '.join(SCHEMES)}. [default: radau; American, bdf2]")
+    ] = None
+    theta: Annotated[
+        float | None, Flag(help="The weight of the new time in the theta scheme. [default: 0.5]")
+    ] = None
+    steps: Annotated[int | None, Flag(help="The number of time steps.")] = None
+    time_grid: Annotated[str | None, Flag(help="uniform or graded.")] = None
+    exercise_solver: Annotated[str, Flag(help="policy or psor, for American exercise.")] = "policy"
+
+    def space(self, method: str) -> Space:
+        """Return the space of the named method."""
+        mesh: Any = self.mesh
+        if mesh not in (None, "graded", "uniform") and not Path(mesh).exists():
+            raise InputError(f"--mesh must be graded, uniform or a mesh file, but {mesh} does not exist")
+        return make_space(method, degree=self.degree, cells=self.cells, mesh=mesh)
+
+    def settings(self) -> dict[str, Any]:
+        """Return the keyword arguments of `solve`, except the space."""
+        if self.theta is not None and self.scheme not in (None, "theta"):
+            raise InputError(f"--theta belongs to --scheme theta, not to {self.scheme}")
+        return {
+            "scheme": self.scheme if self.theta is None else Theta(self.theta),
+            "steps": self.steps,
+            "time_grid": self.time_grid,
+            "coordinates": self.coordinates,
+            "domain": None if self.s_min is None and self.s_max is None else (self.s_min, self.s_max),
+            "boundary": self.boundary,
+            "exercise_solver": self.exercise_solver,
+        }

@@ -1,0 +1,1 @@
+"""Finite elements: scikit-fem forms, our own elements, and the spaces built from them."""

@@ -1,0 +1,1 @@
+"""scikit-fem elements, one to a file."""

@@ -1,0 +1,31 @@
+"""The modified Legendre element, in its stable hierarchical form."""
+
+import math
+
+import numpy as np
+from scipy.special import eval_legendre
+
+from ...arrays import Array
+from .line import ElementLine
+
+
+class ElementLineLegendre(ElementLine):
+    """The functions 1 − x and x, and the bubbles (Pⱼ − Pⱼ₊₂)(2x − 1) / √(8j + 12) for j = 0, …, p − 2.
+
+    The bubbles' derivatives are orthogonal with squared norm 2, so the matrices stay well conditioned at
+    any degree, and raising the degree keeps every earlier function.
+
+    Parameters
+    ----------
+    degree : int
+        p, from 1 to 64.
+    """
+
+    def shape_function(self, x: Array, index: int) -> tuple[Array, Array]:
+        """Return a vertex function or a bubble, with (Pⱼ₊₂ − Pⱼ)′ = (2j + 3) Pⱼ₊₁."""
+        if index < 2:
+            return (x + 0.0, np.ones_like(x)) if index else (1.0 - x, -np.ones_like(x))
+        j, y = index - 2, 2.0 * x - 1
+        norm = math.sqrt(8 * j + 12)
+        value = eval_legendre(j, y) - eval_legendre(j + 2, y)
+        return value / norm, -2 * (2 * j + 3) / norm * eval_legendre(j + 1, y)

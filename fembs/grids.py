@@ -1,0 +1,186 @@
+"""Nodes on a line, and the part that all one-dimensional spaces share."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from . import checks, limits
+from .arrays import Array, Matrix
+from .errors import InputError
+from .linalg import rows_matrix
+from .mesh import Mesh
+from .problem.equation import Equation
+from .problem.reach import Focus
+from .system import Space
+
+SpaceT = TypeVar("SpaceT", bound="LineSpace")
+
+
+class Grading:
+    """A density of cells in log S: 1/width on each focus, and falling like 1/distance away from it.
+
+    A constant `floor` is added, so that cells far from every focus still follow the exponential.
+    """
+
+    def __init__(self, foci: Sequence[Focus], floor: float = 0.25) -> None:
+        self._low, self._high, self._width = np.array(foci).T[:, :, None]
+        self._floor = floor
+
+    def measure(self, x: Array) -> Array:
+        """Return the integral of the density up to x."""
+        nearest = np.minimum(np.maximum(x, self._low), self._high)
+        each = np.arcsinh((x - nearest) / self._width) + (nearest - self._low) / self._width
+        return each.sum(axis=0) + self._floor * x
+
+    def _density(self, x: Array) -> Array:
+        distance = x - np.minimum(np.maximum(x, self._low), self._high)
+        return (1 / np.hypot(self._width, distance)).sum(axis=0) + self._floor
+
+    def nodes(self, anchors: Array, cells: Array) -> Array:
+        """Return nodes of equal measure, with ``cells[i]`` cells between anchors i and i + 1."""
+        ends = np.concatenate([[0], np.cumsum(cells)])
+        targets = np.interp(np.arange(ends[-1] + 1), ends, self.measure(anchors))
+        offsets = self._width * np.sinh(np.linspace(0, 1, 48) * np.arcsinh(np.ptp(anchors) / self._width))
+        table = np.sort(np.concatenate([anchors, *(self._low - offsets), *(self._high + offsets)]))
+        x = np.interp(targets, self.measure(table), table)
+        for _ in range(3):
+            x -= (self.measure(x) - targets) / self._density(x)
+        x[ends] = anchors
+        return x
+
+
+def apportion(total: int, weights: Array) -> Array:
+    """Split a whole number in proportion to the weights, with at least one for each."""
+    marks = np.rint(total * np.cumsum(weights) / weights.sum()).astype(int)
+    order = np.arange(1, len(weights) + 1)
+    spare = np.maximum.accumulate(np.clip(marks - order, 0, max(total - len(weights), 0)))
+    return np.diff(spare + order, prepend=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LineSpace(Space):
+    """A space on an interval.
+
+    Parameters
+    ----------
+    cells : int, optional
+        The number of intervals. The default grows with the width of the problem.
+    mesh : {"graded", "uniform"}, array_like or Mesh
+        "graded" puts a node on every kink and small cells where the solution has detail. "uniform" has
+        equal cells in the chosen coordinates. An array gives the nodes as increasing spots, and sets the
+        domain.
+    """
+
+    cells: int | None = None
+    mesh: Any = "graded"
+    resolution: ClassVar[float] = 8.0
+    """Cells per unit of `Grading.measure`, by default."""
+
+    def __post_init__(self) -> None:
+        if self.cells is not None:
+            checks.integer("cells", self.cells, at_least=1, at_most=limits.MAX_CELLS)
+        if isinstance(self.mesh, str):
+            checks.choice("mesh", self.mesh, {"graded": None, "uniform": None})
+            return
+        spots = checks.array(
+            "mesh", _spots_of(self.mesh) if isinstance(self.mesh, Mesh) else self.mesh, at_least=0
+        )
+        if spots.ndim != 1 or not 2 <= len(spots) <= limits.MAX_CELLS + 1:
+            raise InputError(
+                f"mesh must list from 2 to {limits.MAX_CELLS + 1:,} spots, but has shape {spots.shape}"
+            )
+        if (backwards := np.flatnonzero(np.diff(spots) <= 0)).size:
+            first, second = spots[backwards[0] : backwards[0] + 2]
+            raise InputError(f"mesh must be strictly increasing, but {second:g} follows {first:g}; sort it")
+        if self.cells not in (None, len(spots) - 1):
+            raise InputError(f"cells is {self.cells}, but the mesh has {len(spots) - 1}; leave cells out")
+        object.__setattr__(self, "mesh", tuple(spots.tolist()))
+
+    @property
+    def extent(self) -> tuple[float, float] | None:
+        """The domain that a given mesh fixes."""
+        return None if isinstance(self.mesh, str) else (self.mesh[0], self.mesh[-1])
+
+    @property
+    def unknowns_per_cell(self) -> int:
+        """How many unknowns each further cell brings."""
+        return 1
+
+    def cell_count(self, equation: Equation) -> int:
+        """Return the number of cells, without making them."""
+        if not isinstance(self.mesh, str):
+            return len(self.mesh) - 1
+        if self.cells is not None:
+            return self.cells
+        measure = np.ptp(Grading(equation.reach.foci).measure(_anchors(equation)))
+        return min(math.ceil(self.resolution * measure), 20_000)
+
+    def nodes(self, equation: Equation) -> Array:
+        """Return the nodes as positions x."""
+        coordinates, cells = equation.coordinates, self.cell_count(equation)
+        if self.mesh == "uniform":
+            return np.linspace(*equation.bounds, cells + 1)
+        if self.mesh != "graded":
+            # A barrier cuts a given mesh.
+            return np.concatenate(
+                [equation.bounds[:1], equation.positions_inside(self.mesh), equation.bounds[1:]]
+            )
+        anchors, grading = _anchors(equation), Grading(equation.reach.foci)
+        if cells < len(anchors) - 1:
+            anchors = anchors[[0, -1]]
+        nodes = coordinates.position(
+            np.exp(grading.nodes(anchors, apportion(cells, np.diff(grading.measure(anchors)))))
+        )
+        for kink in equation.positions_inside(equation.problem.payoff.kinks) if len(anchors) > 2 else ():
+            nodes[np.abs(nodes - kink).argmin()] = kink
+        nodes[[0, -1]] = equation.bounds
+        return nodes
+
+    def with_nodes(self: SpaceT, spots: Array) -> SpaceT:
+        """Return the same method on a mesh of the given spots."""
+        return dataclasses.replace(self, cells=None, mesh=spots)
+
+
+def _spots_of(mesh: Mesh) -> Array:
+    if mesh.points.shape[1] != 1:
+        raise InputError("mesh is made of triangles, but this space is on a line; use a mesh of lines")
+    return np.sort(mesh.points[:, 0])
+
+
+def _anchors(equation: Equation) -> Array:
+    """Return the log spots that must be nodes: the ends and the kinks."""
+    low, high = equation.domain
+    kinks = equation.coordinates.spot(equation.positions_inside(equation.problem.payoff.kinks))
+    if low == 0:
+        # The first cell is stretched down to S = 0, where the solution is linear.
+        start = min(start for start, _ in equation.reach.structured(7.0))
+        low = min(math.exp(start), high / 2, *kinks / 2)
+    return np.log([low, *kinks, high])
+
+
+def locate(nodes: Array, x: Array) -> Array:
+    """Return the cell that holds each x; a node belongs to the cell on its right."""
+    return np.searchsorted(nodes[1:-1], x, side="right")
+
+
+def stencil_matrix(nodes: Array, x: Array, derivative: int, width: int) -> Matrix:
+    """Return the matrix that differentiates, at x, the polynomial through the `width` nearest nodes."""
+    width = min(width, len(nodes))
+    first = np.clip(locate(nodes, x) - (width - 2) // 2, 0, len(nodes) - width)
+    columns = first + np.arange(width)[:, None]
+    points = nodes[columns]
+    # Build each Lagrange polynomial factor by factor, carrying its derivatives by Leibniz's rule.
+    jets = np.zeros((derivative + 1, width, len(x)))
+    jets[0] = 1
+    for shift in range(1, width):
+        other = np.roll(points, shift, axis=0)
+        for order in range(derivative, -1, -1):
+            jets[order] *= x - other
+            if order:
+                jets[order] += order * jets[order - 1]
+        jets /= points - other
+    return rows_matrix(columns.T, jets[derivative].T, len(nodes))

@@ -1,0 +1,8 @@
+"""Sizes beyond which a request is refused before any memory is taken."""
+
+MAX_DEGREE = 64
+MAX_CELLS = 2_000_000
+MAX_MATRIX_ENTRIES = 50_000_000
+MAX_STEPS = 5_000_000
+MAX_STORED_VALUES = 200_000_000
+MAX_DATES = 10_000

@@ -1,0 +1,39 @@
+"""Running independent tasks on a user's executor."""
+
+import inspect
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from .errors import InputError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def ordered_map(
+    function: Callable[[Task], Result], tasks: Iterable[Task], executor: Any = None, *, in_flight: int = 64
+) -> Iterator[Result]:
+    """Yield ``function(task)`` for each task, in order, so that results never depend on the executor.
+
+    `executor` is None for this thread, a `concurrent.futures.Executor`, or a Dask client. At most
+    `in_flight` tasks wait at once, and those left over are cancelled when the caller stops early.
+    """
+    if executor is None:
+        yield from map(function, tasks)
+        return
+    if inspect.isclass(executor) or not callable(getattr(executor, "submit", None)):
+        raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}")
+    # Dask would otherwise hash every task's data to name it.
+    options = {"pure": False} if "pure" in inspect.signature(executor.submit).parameters else {}
+    waiting: deque[Any] = deque()
+    try:
+        for task in tasks:
+            waiting.append(executor.submit(function, task, **options))
+            if len(waiting) >= in_flight:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()

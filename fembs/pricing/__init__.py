@@ -1,0 +1,1 @@
+"""Prices to a tolerance: the choice of a discretisation, Greeks, implied volatility and books."""

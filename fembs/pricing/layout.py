@@ -1,0 +1,176 @@
+"""The domain and the mesh on which `price` solves a general one-factor problem."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..grids import Grading
+from ..problem.coordinates import LogCoordinates
+from ..problem.equation import Equation
+from ..problem.functions import smooth_panels
+from ..problem.models import BlackScholes
+from ..problem.payoffs import Payoff
+from ..problem.problem import Problem
+from ..problem.reach import Focus, Reach, merged
+
+_WINDOW = np.array([-0.3, -0.1, 0.1, 0.3])
+_MAX_SPOT_FOCI = 32
+
+
+@dataclass(frozen=True)
+class _ResolvedPayoff(Payoff):
+    """A user's payoff, with the panels on which quadrature resolves it."""
+
+    panel_edges: Sequence[float] = ()
+
+    @property
+    def splits(self) -> Sequence[float]:
+        return (*self.kinks, *self.panel_edges)
+
+
+class Layout:
+    """A domain that is wide enough for the spots and the tolerance, and meshes of any fineness on it.
+
+    The domain ends where the spots can no longer get, or where the far field becomes exact, whichever is
+    nearer. Barriers out of reach are dropped, so `problem` may differ from the one given.
+
+    Attributes
+    ----------
+    truncation : float
+        A bound on the error from the ends of the domain.
+    """
+
+    def __init__(self, problem: Problem, spots: Array, tol: float) -> None:
+        self.problem, self.reach = problem, Reach(problem)
+        size = self._size()
+        self.truncation = min(tol / 200, 1e-6 * size)
+        self._deviations = min(math.sqrt(2 * math.log(size / self.truncation)) - 0.4, 9.0)
+        # Below this, every payoff that is finite at 0 has reached its limit.
+        self._log_spots = np.log(np.maximum(spots, 1e-30 * problem.scale))
+        low, high = self._within_reach()
+        spot_foci: Sequence[Focus] = ()
+        if isinstance(problem.payoff, Payoff):
+            low, high = self._resolve_payoff(low, high)
+            spot_foci = self._spot_foci(self.reach.deviation)
+        else:
+            starts, ends = zip(*self.reach.structured(self._deviations), strict=True)
+            low, high = max(low, min(starts)), min(high, max(ends))
+            if high - low < self.reach.deviation:
+                low, high = math.log(problem.scale) + self.reach.deviation * self._deviations * np.array(
+                    [-1, 1]
+                )
+        self._cut_at_barriers(max(low, -600.0), min(high, 600.0))
+        # What happens at an early date has little time to be smoothed out.
+        if len(dates := self.problem.event_dates) > 2 and dates[1] < self.problem.maturity / 16:
+            spot_foci = [
+                *spot_foci,
+                *self._spot_foci(2 * self.reach.deviation * math.sqrt(dates[1] / dates[-1])),
+            ]
+        self._grading = Grading([*self.reach.foci, *spot_foci])
+
+    def _size(self) -> float:
+        problem = self.problem
+        payoff = np.abs(problem.payoff(problem.scale * np.array([0.5, 2.0]))).max()
+        rebate = abs(problem.barrier.rebate) if problem.barrier else 0.0
+        return max(payoff, rebate, problem.scale) * max(1.0, problem.discount(0.0, problem.maturity))
+
+    def _within_reach(self) -> tuple[float, float]:
+        low = self.reach.forwards(self._log_spots.min(), self._deviations)[0]
+        high = self.reach.forwards(self._log_spots.max(), self._deviations)[1]
+        if low == -math.inf:
+            nearest = min(start for start, _ in self.reach.structured(self._deviations))
+            low = min(nearest, self._log_spots.min() - self.reach.deviation)
+        return low, high
+
+    def _resolve_payoff(self, low: float, high: float) -> tuple[float, float]:
+        """Widen the domain as far as the payoff's growth demands, and find any undeclared kinks."""
+        payoff, deviation, barrier = self.problem.payoff, self.reach.deviation, self.problem.barrier
+        assert isinstance(payoff, Payoff)
+        ends = []
+        for end, direction, level in ((low, -1, "lower"), (high, 1, "upper")):
+            wall = getattr(barrier, level) if barrier and barrier.knock == "out" else None
+            z = self._deviations
+            while abs(end) < 600 and not (wall and direction * (end - math.log(wall)) >= 0):
+                if abs(float(payoff(math.exp(end)))) * math.exp(-z * z / 2) / z <= self.truncation:
+                    break
+                end, z = end + direction * deviation / 2, z + 0.5
+            ends.append(math.log(wall) if wall and direction * (end - math.log(wall)) >= 0 else end)
+        edges, breaks = smooth_panels(lambda x: payoff(np.exp(x)), *ends)
+        declared = np.log([kink for kink in payoff.kinks if kink > 0])
+        found = [
+            math.exp(x) for x in breaks if np.abs(declared - x).min(initial=np.inf) > 1e-6 * np.ptp(ends)
+        ]
+        resolved = _ResolvedPayoff(payoff.function, tuple(np.exp(edges)), kinks=(*payoff.kinks, *found))
+        self._replace(payoff=resolved)
+        return min(low, ends[0]), max(high, ends[1])
+
+    def _replace(self, **changes: Any) -> None:
+        option = dataclasses.replace(self.problem.option, **changes)
+        self.problem = Problem(option, self.problem.model, self.problem.scale)
+        self.reach = Reach(self.problem)
+
+    def _spot_foci(self, width: float) -> Sequence[Focus]:
+        cells = np.unique(np.rint(self._log_spots / width)) * width
+        foci = merged([Focus(x - width, x + width, width) for x in cells[:: 1 + len(cells) // 2000].tolist()])
+        return foci if len(foci) <= _MAX_SPOT_FOCI else ()
+
+    def _cut_at_barriers(self, low: float, high: float) -> None:
+        whole = math.exp(low), math.exp(high)
+        self.domains = [whole]
+        if (barrier := self.problem.barrier) is None:
+            return
+        lower, upper = (
+            level if level and whole[0] <= level <= whole[1] else None
+            for level in (barrier.lower, barrier.upper)
+        )
+        live = lower or whole[0], upper or whole[1]
+        if barrier.knock == "in":
+            # After the hit, the option needs room beyond the barrier; a far barrier is simply meshed to.
+            margin = math.exp(self.reach.deviation)
+            whole = min(whole[0], barrier.levels[0] / margin), max(whole[1], barrier.levels[-1] * margin)
+            self.domains = [whole, (barrier.lower or whole[0], barrier.upper or whole[1])]
+        elif lower or upper:
+            self.domains = [live]
+            if (lower, upper) != (barrier.lower, barrier.upper):
+                self._replace(barrier=dataclasses.replace(barrier, lower=lower, upper=upper))
+        else:
+            self._replace(barrier=None)
+
+    def equations(self, model: BlackScholes | None = None) -> list[Equation]:
+        """Return the equation of each layer, under the problem's own model or under a nearby one."""
+        problem = self.problem
+        if model is not None:
+            problem = Problem(problem.option, model, problem.scale)
+        return [Equation(problem, self.reach, LogCoordinates(problem), domain) for domain in self.domains]
+
+    def _anchors(self, equation: Equation) -> Array:
+        low, high = equation.bounds
+        barrier = self.problem.barrier
+        anchors = [low]
+        for x in equation.positions_inside(
+            [*self.problem.payoff.kinks, *(barrier.levels if barrier else ())]
+        ):
+            # A sliver of a cell would only spoil the conditioning; integrals are split at kinks anyway.
+            if min(x - anchors[-1], high - x) > 1e-4 * self.reach.deviation:
+                anchors.append(x)
+        return np.array([*anchors, high])
+
+    def cells(self, equation: Equation, density: float) -> Array:
+        """Return the cells between each pair of kinks, at so many cells to a unit of the grading."""
+        return np.ceil(density * np.diff(self._grading.measure(self._anchors(equation)))).astype(int)
+
+    def nodes(self, equation: Equation, cells: Array) -> Array:
+        """Return the nodes in log S."""
+        return self._grading.nodes(self._anchors(equation), cells)
+
+    def probes(self, spots: Array) -> Array:
+        """Return the spots and, in further rows, points around each at which to compare two solutions.
+
+        At a single point, two solutions may agree by chance.
+        """
+        return spots * np.exp(np.append(0.0, _WINDOW * min(self.reach.deviation, 1.0)))[:, None]

@@ -1,0 +1,65 @@
+"""`price`: a value and its Greeks, to a tolerance."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..errors import ToleranceNotReached
+from ..problem.models import BlackScholes
+from ..problem.option import Option
+from .one_factor import quote_one_factor
+from .quote import Quote
+from .sensitivities import SENSITIVITIES
+
+_GREEKS = dict.fromkeys(["delta", "gamma", "theta", *SENSITIVITIES])
+
+
+def price(
+    option: Option,
+    model: BlackScholes,
+    *,
+    spot: ArrayLike,
+    tol: float | None = None,
+    greeks: Iterable[str] = (),
+) -> Quote:
+    """Price an option by finite elements, choosing the domain, mesh, degree and time steps for `tol`.
+
+    Parameters
+    ----------
+    option : Option
+        The contract.
+    model : BlackScholes
+        The model.
+    spot : array_like
+        One spot or many, in money. Any spot from 0 up is served, and all share one solve.
+    tol : float, optional
+        The largest absolute error of the value, in money. The default is 1e-6 of the strike.
+    greeks : iterable of str
+        "vega", "rho" or both, which cost further solves. Delta, gamma and theta are always given.
+
+    Returns
+    -------
+    Quote
+        ``value``, ``delta``, ``gamma``, ``theta`` and ``error``, shaped like `spot`.
+
+    Raises
+    ------
+    ToleranceNotReached
+        If `tol` cannot be met. Its ``quote`` is the best result.
+    """
+    if tol is not None:
+        tol = checks.number("tol", tol, above=0)
+    checks.instance("greeks", greeks, Iterable, "('vega', 'rho')")
+    names = [greeks] if isinstance(greeks, str) else list(greeks)
+    for name in names:
+        checks.choice("Greek", name, _GREEKS)
+    quote, tol, reached = quote_one_factor(option, model, spot, tol, [n for n in SENSITIVITIES if n in names])
+    if not reached:
+        raise ToleranceNotReached(
+            f"tol = {tol:g} was not reached: the best estimated error is {np.max(quote.error):.2g}; "
+            "ask for a larger tol, or take the quote that this exception carries",
+            quote,
+        )
+    return quote

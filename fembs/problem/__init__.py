@@ -1,0 +1,1 @@
+"""What is priced: payoffs, options, models, coordinates and closed forms."""

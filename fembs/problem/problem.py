@@ -1,0 +1,119 @@
+"""An option under a one-factor model, resolved over its life."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..errors import InputError
+from .curves import curve
+from .functions import sample, smooth_panels
+from .models import BlackScholes, Dividend
+from .option import American, Bermudan, Option
+from .payoffs import BasePayoff
+
+SAME_DATE = 1e-10
+"""Dates closer than this share of the maturity are one date."""
+
+
+class Problem:
+    """The coefficients and the calendar of one pricing problem. All times are calendar times t.
+
+    Attributes
+    ----------
+    scale : float
+        The strike or, where there is none, a barrier or the given typical spot.
+    rate, dividend_yield : callable
+        Functions of t, each with an ``integral`` from today.
+    dividends : dict
+        The dividends that are paid, by date.
+    exercise_dates : tuple of float
+        Bermudan dates.
+    american_from : float
+        The start of the American window; infinite if there is none.
+    """
+
+    def __init__(self, option: Option, model: BlackScholes, typical_spot: float = 1.0) -> None:
+        checks.instance("option", option, Option, "Option(Put(100), maturity=1)")
+        checks.instance("model", model, BlackScholes, "BlackScholes(rate=0.03, vol=0.2)")
+        if not isinstance(option.payoff, BasePayoff):
+            raise InputError(f"the payoff {option.payoff!r} needs two assets; use the TwoAssets model")
+        self.option, self.model = option, model
+        self.payoff: BasePayoff = option.payoff
+        self.maturity, self.barrier = option.maturity, option.barrier
+        self.scale = self.payoff.scale or (self.barrier.levels[0] if self.barrier else typical_spot)
+        self.rate = curve("rate", model.rate, self.maturity)
+        self.dividend_yield = curve("dividend_yield", model.dividend_yield, self.maturity)
+
+        self._known_dates = [0.0, self.maturity]
+        self.dividends: dict[float, list[Dividend]] = {}
+        for dividend in model.dividends:
+            if dividend.time <= self.maturity * (1 + SAME_DATE) and (dividend.cash or dividend.fraction):
+                self.dividends.setdefault(self._date(dividend.time), []).append(dividend)
+        exercise = option.exercise
+        self.american_from = self._date(exercise.start) if isinstance(exercise, American) else math.inf
+        self.exercise_dates = tuple(map(self._date, exercise.times)) if isinstance(exercise, Bermudan) else ()
+
+    def _date(self, t: float) -> float:
+        for known in self._known_dates:
+            if abs(known - t) <= SAME_DATE * self.maturity:
+                return known
+        self._known_dates.append(t)
+        return t
+
+    @cached_property
+    def event_dates(self) -> tuple[float, ...]:
+        """Today, the maturity, and every date between at which the contract or the spot changes."""
+        return tuple(sorted(set(self._known_dates)))
+
+    @cached_property
+    def dates(self) -> tuple[float, ...]:
+        """The event dates, and the times at which a coefficient jumps or bends."""
+        breaks = [*self.rate.breaks, *self.dividend_yield.breaks]
+        if callable(self.model.vol) and self.maturity > 0:
+            probes = self.scale * np.array([0.9, 1.0, 1.1])[:, None, None]
+            breaks += smooth_panels(lambda t: self.vol(probes, t).sum(axis=0), 0, self.maturity)[1].tolist()
+        dates = list(self.event_dates)
+        for t in breaks:
+            if min(abs(t - known) for known in dates) > SAME_DATE * self.maturity:
+                dates.append(t)
+        return tuple(sorted(dates))
+
+    def may_exercise(self, t: float) -> bool:
+        """Tell whether early exercise is allowed at time t, before any dividend of that date."""
+        return t >= self.american_from or t in self.exercise_dates
+
+    def vol(self, spot: Any, t: Any) -> Any:
+        """Return σ(S, t), or the one number if it is constant."""
+        if not callable(self.model.vol):
+            return self.model.vol
+        values = sample("vol", self.model.vol, spot, t)
+        bad = ~((values >= 0) & (values < np.inf))
+        if bad.any():
+            where, when = (np.broadcast_to(argument, bad.shape)[bad][0] for argument in (spot, t))
+            raise InputError(
+                f"vol is {values[bad][0]:g} at spot {where:g} and time {when:g}; "
+                "it must be finite and not negative wherever the spot can go"
+            )
+        return values
+
+    def carry(self, t: Any) -> Any:
+        """Return the drift r − q of the spot at time t."""
+        return self.rate(t) - self.dividend_yield(t)
+
+    def discount(self, start: Any, end: Any) -> Any:
+        """Return exp(−∫ r dt) between two times."""
+        return np.exp(self.rate.integral(start) - self.rate.integral(end))
+
+    def log_growth(self, start: Any, end: Any) -> Any:
+        """Return ∫ (r − q) dt between two times."""
+        interest = self.rate.integral(end) - self.rate.integral(start)
+        return interest - self.dividend_yield.integral(end) + self.dividend_yield.integral(start)
+
+    def theta(self, spot: Array, t: float, value: Array, delta: Array, gamma: Array) -> Array:
+        """Return dV/dt as the pricing equation gives it, where the option is held."""
+        vol = self.vol(np.maximum(spot, 1e-12 * self.scale), t)
+        return self.rate(t) * value - spot * (self.carry(t) * delta + 0.5 * vol**2 * (spot * gamma))

@@ -1,0 +1,133 @@
+"""Where in log S the solution has structure, and how far the spot can travel.
+
+Default domains and graded meshes both follow from these lengths.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .problem import Problem
+
+_NARROWEST = 1e-9
+
+
+class Focus(NamedTuple):
+    """An interval of log S that holds detail of the given width."""
+
+    low: float
+    high: float
+    width: float
+
+
+class Reach:
+    """The length scales of a problem, in log S.
+
+    Attributes
+    ----------
+    deviation : float
+        σ√T at the strike.
+    drift : float
+        The longest way that the median path moves in one direction, dividends aside.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        dates = np.array(problem.dates)
+        share = (np.arange(4) + 0.5) / 4
+        self._times = (dates[:-1, None] + np.diff(dates)[:, None] * share).ravel()
+        self._durations = np.repeat(np.diff(dates) / 4, 4)
+        self.deviation = self.deviation_at(math.log(problem.scale))
+        # A path can start and end at any time, so take the widest swings of the carry.
+        growth = problem.log_growth(0.0, np.sort(np.concatenate([dates, self._times])))
+        self._rise = float((growth - np.minimum.accumulate(growth)).max())
+        self._fall = float((np.maximum.accumulate(growth) - growth).max())
+        self.drift = max(self._rise, self._fall + self.deviation**2 / 2)
+        paid = [dividend for dividends in problem.dividends.values() for dividend in dividends]
+        self._cash = sum(dividend.cash for dividend in paid)
+        self._fall -= sum(math.log1p(-dividend.fraction) for dividend in paid)
+
+    def deviation_at(self, x: float) -> float:
+        """Return (∫ σ² dt)^½ at the fixed spot e^x."""
+        variance = np.sum(self._problem.vol(math.exp(x), self._times) ** 2 * self._durations)
+        return max(math.sqrt(variance), _NARROWEST)
+
+    def travel(self, x: float, deviations: float) -> float:
+        """Return the log spot that lies a signed number of standard deviations from x."""
+        if not callable(self._problem.model.vol):
+            return x + deviations * self.deviation
+        start = x
+        for _ in range(6):
+            ahead = x + deviations / 6 * self.deviation_at(x) / 2
+            x += deviations / 6 * self.deviation_at(min(max(ahead, start - 30), start + 30))
+            if abs(x - start) > 30:
+                return start + math.copysign(30, deviations)
+        return x
+
+    def forwards(self, x: float, deviations: float) -> tuple[float, float]:
+        """Return the interval that a spot starting at e^x stays in, to so many standard deviations."""
+        lowest = self.travel(x - self._fall - self.deviation**2 / 2, -deviations)
+        if self._cash:
+            left = math.exp(lowest) - self._cash
+            lowest = math.log(left) if left > 0 else -math.inf
+        return lowest, self.travel(x + self._rise, deviations)
+
+    def _sources(self, level: float) -> tuple[float, float]:
+        """Return the log spots whose median path meets a level at some time."""
+        return math.log(level) - self._rise, math.log(level + self._cash) + self._fall + self.deviation**2 / 2
+
+    @cached_property
+    def foci(self) -> tuple[Focus, ...]:
+        """The places that a mesh has to resolve."""
+        problem = self._problem
+        kinks = [kink for kink in problem.payoff.kinks if kink > 0]
+        barriers = list(problem.barrier.levels) if problem.barrier else []
+        levels = (kinks + barriers) or [problem.scale]
+        foci = [Focus(*self._sources(level), self.deviation_at(math.log(level))) for level in levels]
+        # Drift presses the solution into a layer of width σ²/|r − q| against barriers and exercise regions.
+        layer = self.deviation**2 / max(self._rise, self._fall, self.deviation)
+        early = problem.option.exercise is not None
+        for level in barriers + (kinks if early else []):
+            foci.append(Focus(math.log(level), math.log(level), max(layer / 2, _NARROWEST)))
+        if early:
+            foci += [Focus(*self._sources(low), self.deviation) for low in self._carry_balances(kinks)]
+        for dividends in problem.dividends.values():
+            if cash := sum(dividend.cash for dividend in dividends):
+                foci.append(Focus(*self._sources(cash), self.deviation))
+        return merged(foci)
+
+    def _carry_balances(self, kinks: list[float]) -> list[float]:
+        """Return the spots rK/q at which holding and exercising earn the same, where exercise pays."""
+        problem = self._problem
+        rates, yields = np.broadcast_arrays(problem.rate(self._times), problem.dividend_yield(self._times))
+        ratios = np.extract(rates * yields > 0, rates) / np.extract(rates * yields > 0, yields)
+        if not len(ratios):
+            return []
+        spots = np.outer(kinks, np.clip([ratios.min(), ratios.max()], 1e-6, 1e6)).ravel()
+        return np.unique(spots[problem.payoff(spots) > 0]).tolist()
+
+    def structured(self, deviations: float) -> list[tuple[float, float]]:
+        """Return the intervals outside which the far field holds, to so many standard deviations."""
+        return [(self.travel(low, -deviations), self.travel(high, deviations)) for low, high, _ in self.foci]
+
+
+def merged(foci: list[Focus]) -> tuple[Focus, ...]:
+    """Join overlapping foci of like width, so that many kinks or dividends do not multiply the cells."""
+    merged: list[Focus] = []
+    for focus in sorted(foci):
+        for index, other in enumerate(merged):
+            if focus.low <= other.high + focus.width / 2 and 0.7 < focus.width / other.width < 1.4:
+                merged[index] = Focus(other.low, max(other.high, focus.high), min(other.width, focus.width))
+                break
+        else:
+            merged.append(focus)
+    return tuple(merged)
+
+
+def typical_spot(spots: Array) -> float:
+    """Return a positive spot that stands for all the given ones."""
+    positive = spots[spots > 0]
+    return math.sqrt(positive.min()) * math.sqrt(positive.max()) if positive.size else 1.0

@@ -1,0 +1,1 @@
+"""Boundary conditions, time schemes and events, shared by every method."""

@@ -1,0 +1,191 @@
+"""Boundary conditions on a line, and their imposition on any discretisation."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import checks
+from ..arrays import Array, Matrix
+from ..errors import InputError
+from ..linalg import replace_rows
+from ..problem.equation import Equation
+from ..system import Discretisation, Edge, System
+
+Asymptote = Callable[[Array, float, bool], Array]
+"""Takes spots and a calendar time to the far field's value and, if asked, its delta, gamma and theta."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The equations ``mass @ u′ + operator(τ) @ u = load(τ)`` of one edge.
+
+    They replace the edge's rows or, if `added`, are added to them. Without `mass` they are constraints.
+    """
+
+    operator: Callable[[float], Matrix]
+    load: Callable[[float], Any]
+    mass: Matrix | None = None
+    added: bool = False
+
+
+class BoundaryCondition(ABC):
+    """A condition at one end of the domain."""
+
+    @abstractmethod
+    def rows(self, space: Discretisation, equation: Equation, edge: Edge, asymptote: Asymptote) -> Rows:
+        """Return the equations of the edge."""
+
+
+@dataclass(frozen=True)
+class _WithData(BoundaryCondition):
+    data: float | Callable[[float], float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.data is not None and not callable(self.data):
+            checks.store_number(self, "data")
+
+    def _in_time(
+        self, equation: Equation, edge: Edge, asymptote: Asymptote, order: int
+    ) -> Callable[..., Any]:
+        """Return the given derivative in S as a function of τ, over the weight V/u."""
+        spots = equation.coordinates.spot(edge.points)
+
+        def at(tau: float) -> Any:
+            t = equation.problem.maturity - tau
+            data: Any = asymptote(spots, t, order > 0)[order] if self.data is None else self.data
+            if callable(data):
+                data = checks.number(f"the {type(self).__name__} boundary data at time {t:g}", data(t))
+            return data / equation.coordinates.weight(edge.points, tau)
+
+        return at
+
+
+class Dirichlet(_WithData):
+    """The value V is given at the boundary.
+
+    Parameters
+    ----------
+    data : float or callable, optional
+        V in money, or a function of calendar time t. The default is the payoff's asymptote.
+    """
+
+    def rows(self, space: Discretisation, equation: Equation, edge: Edge, asymptote: Asymptote) -> Rows:
+        """Return E(x) u = g."""
+        values = space.evaluate(edge.points)
+        return Rows(lambda tau: values, self._in_time(equation, edge, asymptote, 0))
+
+
+class Neumann(_WithData):
+    """The delta ∂V/∂S is given at the boundary.
+
+    Parameters
+    ----------
+    data : float or callable, optional
+        The delta, or a function of calendar time t. The default is the slope of the payoff's asymptote.
+    """
+
+    def rows(self, space: Discretisation, equation: Equation, edge: Edge, asymptote: Asymptote) -> Rows:
+        """Return u_x + αu = g, as a constraint or as the boundary integral of a weak form."""
+        coordinates, x = equation.coordinates, edge.points
+        delta = self._in_time(equation, edge, asymptote, 1)
+        x_s = coordinates.stretch(coordinates.spot(x))[0]
+        values = space.evaluate(x)
+        if not edge.weak:
+            slopes = space.recover(x, 1) + coordinates.tilt * values
+            return Rows(lambda tau: slopes, lambda tau: delta(tau) / x_s)
+        outward = 1.0 if x[0] > np.mean(equation.bounds) else -1.0
+        test = outward * values[0, edge.rows[0]]
+
+        def flux(tau: float) -> float:
+            return test * equation.coefficients(x, tau)[0][0]
+
+        return Rows(
+            lambda tau: flux(tau) * coordinates.tilt * values,
+            lambda tau: flux(tau) * delta(tau) / x_s,
+            added=True,
+        )
+
+
+@dataclass(frozen=True)
+class ZeroGamma(BoundaryCondition):
+    """The price is linear in S at the boundary: ∂²V/∂S² = 0, which needs no data."""
+
+    def rows(self, space: Discretisation, equation: Equation, edge: Edge, asymptote: Asymptote) -> Rows:
+        """Return the pricing equation without its gamma term, which needs only a first derivative."""
+        coordinates, problem, x = equation.coordinates, equation.problem, edge.points
+        spot = coordinates.spot(x[0])
+        values = space.evaluate(x)
+        spot_delta = spot * coordinates.stretch(spot)[0] * (space.recover(x, 1) + coordinates.tilt * values)
+
+        def operator(tau: float) -> Matrix:
+            t = problem.maturity - tau
+            return float(problem.rate(t) + coordinates.decay) * values - float(problem.carry(t)) * spot_delta
+
+        return Rows(operator, lambda tau: equation.forcing(x, tau), mass=values)
+
+
+CONDITIONS: dict[str, type[BoundaryCondition]] = {
+    "dirichlet": Dirichlet,
+    "neumann": Neumann,
+    "zero-gamma": ZeroGamma,
+}
+
+
+def conditions_for(boundary: Any) -> dict[str, BoundaryCondition | None]:
+    """Read the user's choice for the two ends: one condition, a pair, or a mapping; None is the default."""
+    if isinstance(boundary, Mapping):
+        for name in boundary:
+            checks.choice("boundary name", name, {"lower": None, "upper": None})
+        boundary = boundary.get("lower"), boundary.get("upper")
+    elif isinstance(boundary, str) or not isinstance(boundary, Sequence):
+        boundary = boundary, boundary
+    if len(boundary) != 2:
+        raise InputError(
+            f"boundary must be one condition or a pair (lower, upper), not {len(boundary)} of them"
+        )
+    chosen = [
+        checks.choice("boundary", end, CONDITIONS)() if isinstance(end, str) else end for end in boundary
+    ]
+    for condition in chosen:
+        checks.instance(
+            "boundary", condition, BoundaryCondition | None, "Dirichlet(), Neumann() or ZeroGamma()"
+        )
+    return dict(zip(("lower", "upper"), chosen, strict=True))
+
+
+def impose(
+    space: Discretisation,
+    edges: Sequence[tuple[Array, Rows]],
+    *,
+    steady: bool,
+    source: Callable[[float], Array] | None = None,
+) -> System:
+    """Join a discretisation with the equations of its edges, each given with the rows that it takes."""
+    replaced = [(at, rows) for at, rows in edges if not rows.added]
+    taken = np.concatenate([np.empty(0, dtype=int), *(at for at, _ in replaced)])
+    constrained = np.concatenate([taken[:0], *(at for at, rows in replaced if rows.mass is None)])
+
+    def with_edges(matrix: Matrix, blocks: list[Matrix]) -> Matrix:
+        return replace_rows(matrix, taken, sparse.vstack(blocks, format="csr")) if blocks else matrix
+
+    def operator(tau: float) -> Matrix:
+        matrix = space.operator(tau)
+        for at, rows in edges:
+            if rows.added:
+                matrix = matrix + replace_rows(sparse.csr_array(matrix.shape), at, rows.operator(tau))
+        return with_edges(matrix, [rows.operator(tau) for _, rows in replaced])
+
+    def load(tau: float) -> Array:
+        vector = np.zeros(space.size) if source is None else source(tau)
+        for at, rows in edges:
+            vector[at] = rows.load(tau) + (vector[at] if rows.added else 0)
+        return vector
+
+    masses = [
+        sparse.csr_array((len(at), space.size)) if rows.mass is None else rows.mass for at, rows in replaced
+    ]
+    return System(with_edges(space.mass, masses), operator, load, constrained, steady)

@@ -1,0 +1,133 @@
+"""Solvers for the complementarity problem of each step with early exercise.
+
+With N the values at the nodes and T the combination of rows that pairs with them, they solve
+
+    min(T (B u − b), N u − floor) = 0,    row by row.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array, Matrix
+from ..errors import ConvergenceError, InputError
+from ..linalg import factorise_entries
+from ..system import Nodal
+
+Solve = Callable[[Array, Array, Array], tuple[Array, int]]
+"""Takes b, the floor and a first guess to the solution and its iteration count."""
+
+
+class ExerciseSolver(ABC):
+    """A way to solve the complementarity problem."""
+
+    @abstractmethod
+    def prepare(self, matrix: Matrix, nodal: Nodal) -> Solve:
+        """Do the work that depends on B alone."""
+
+
+@dataclass(frozen=True)
+class PolicyIteration(ExerciseSolver):
+    """The active-set method: guess the exercise region, solve directly, correct the guess.
+
+    It ends after a few solves with the exact solution, whatever the shape of the region.
+    """
+
+    def prepare(self, matrix: Matrix, nodal: Nodal) -> Solve:
+        """Return the solver, which keeps its factors for as long as the region stays the same."""
+        return _ActiveSet(nodal.tests @ matrix, nodal)
+
+
+class _ActiveSet:
+    def __init__(self, matrix: Matrix, nodal: Nodal) -> None:
+        self._matrix, self._nodal, self._magnitude = matrix, nodal, abs(matrix)
+        self._held, self._exercised = matrix.tocoo(), nodal.values.tocoo()
+        self._factored_for = b""
+
+    def _solve(self, active: Array, right: Array) -> Array:
+        if (key := active.tobytes()) != self._factored_for:
+            held, exercised = self._held, self._exercised
+            keep, take = ~active[held.row], active[exercised.row]
+            self._factors = factorise_entries(
+                len(active),
+                np.concatenate([held.row[keep], exercised.row[take]]),
+                np.concatenate([held.col[keep], exercised.col[take]]),
+                np.concatenate([held.data[keep], exercised.data[take]]),
+            )
+            self._factored_for = key
+        return self._factors(right)
+
+    def __call__(self, right: Array, floor: Array, guess: Array) -> tuple[Array, int]:
+        right = self._nodal.tests @ right
+        slack = 1e-13 * np.where(np.isfinite(floor), np.abs(floor), 0.0)
+        active = self._nodal.values @ guess <= floor + 100 * slack
+        seen, cycling = set(), False
+        for iteration in range(1, len(right) + 50):
+            u = self._solve(active, np.where(active, floor, right))
+            below = ~active & (self._nodal.values @ u < floor - slack)
+            pulled = active & (self._matrix @ u - right < -1e-14 * (self._magnitude @ np.abs(u)))
+            # High degrees do not give M-matrices, so a few marginal nodes can flip for ever. Keep them in.
+            cycling = cycling or active.tobytes() in seen
+            seen.add(active.tobytes())
+            wrong = below if cycling else below | pulled
+            if not wrong.any():
+                return u, iteration
+            active = active ^ wrong
+        raise ConvergenceError("policy iteration did not settle on an exercise region; take more steps")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProjectedSOR(ExerciseSolver):
+    """Cryer's projected successive over-relaxation, for comparison; it slows as the mesh is refined.
+
+    Parameters
+    ----------
+    weight : float
+        The relaxation weight ω, between 0 and 2.
+    tol : float
+        The iteration ends when no value changes by more than this share of the largest exercise value.
+    max_iterations : int
+        The limit for each step, at which `ConvergenceError` is raised.
+    """
+
+    weight: float = 1.4
+    tol: float = 1e-12
+    max_iterations: int = 100_000
+
+    def __post_init__(self) -> None:
+        checks.store_number(self, "weight", above=0, at_most=1.999)
+        checks.store_number(self, "tol", above=0)
+        checks.integer("max_iterations", self.max_iterations, at_least=1, at_most=10**9)
+
+    def prepare(self, matrix: Matrix, nodal: Nodal) -> Solve:
+        """Change to nodal unknowns, on which the constraint is a simple bound."""
+        from .kernels.sweeps import projected_sor
+
+        coefficients = nodal.coefficients
+        if coefficients is None:
+            raise InputError("projected SOR needs unknowns that are local to the nodes; use policy iteration")
+        rows = (nodal.tests @ matrix @ coefficients).tocsr()
+
+        def solve(right: Array, floor: Array, guess: Array) -> tuple[Array, int]:
+            values = np.maximum(nodal.values @ guess, floor)
+            change = (
+                self.tol * np.median(np.abs(values[np.isfinite(floor)])) if np.isfinite(floor).any() else 0
+            )
+            iterations = projected_sor(
+                rows.indptr, rows.indices, rows.data, nodal.tests @ right, floor, values,
+                self.weight, max(change, self.tol * 1e-3 * np.abs(values).max()), self.max_iterations,
+            )  # fmt: skip
+            if iterations < 0:
+                raise ConvergenceError(
+                    f"projected SOR did not converge in {self.max_iterations:,} sweeps; lower its weight, "
+                    "take more steps, or use policy iteration"
+                )
+            return coefficients @ values, iterations
+
+        return solve
+
+
+EXERCISE_SOLVERS: dict[str, type[ExerciseSolver]] = {"policy": PolicyIteration, "psor": ProjectedSOR}

@@ -1,0 +1,46 @@
+"""Reading the exercise region off a solution."""
+
+import numpy as np
+
+from ..arrays import Array
+from .contract import Contract
+from .events import crossings
+
+
+def exercise_intervals(contract: Contract, u: Array, t: float) -> Array:
+    """Return the intervals of spots in which exercise is optimal at time t, as rows (low, high).
+
+    An interval that runs out of the domain ends at 0 or at infinity.
+    """
+    problem, layer = contract.problem, contract.layers[0]
+    if t >= problem.maturity or not problem.may_exercise(t):
+        return np.empty((0, 2))
+    held = contract.profiles(u, t, last_exercise=False)[0]
+    if t >= problem.american_from:
+        # The constraint holds at the nodes, so the solution touches the payoff exactly there.
+        spots = np.unique(layer.equation.coordinates.spot(layer.space.nodal().points))[1:-1]
+        payoff = problem.payoff(spots)
+        gap = held.value(spots) - payoff
+        inside = (gap <= 1e-10 * np.abs(payoff)) & (payoff > 0)
+        ends = np.array([_free_boundary(spots, gap, inside, int(k)) for k in np.flatnonzero(np.diff(inside))])
+    else:
+
+        def gain(spots: Array) -> Array:
+            payoff = problem.payoff(spots)
+            return np.where(payoff > 0, payoff * (1 - 1e-10) - held.value(spots), -1.0)
+
+        inside = gain(layer.probes[1:-1]) > 0
+        ends = crossings(gain, layer.probes[1:-1])
+    first, last = ([0.0] if inside[:1].any() else []), ([np.inf] if inside[-1:].any() else [])
+    return np.concatenate([first, ends, last]).reshape(-1, 2)
+
+
+def _free_boundary(spots: Array, gap: Array, inside: Array, k: int) -> float:
+    """Place the boundary near nodes k and k + 1: by smooth pasting, √gap is linear in the spot beyond it."""
+    last, direction = (k, 1) if inside[k] else (k + 1, -1)
+    behind, first, second, third = (last + direction * step for step in (-1, 1, 2, 3))
+    if not (0 <= behind < len(spots) and 0 <= third < len(spots) and 0 < gap[second] < gap[third]):
+        return float(spots[last])
+    near, far = np.sqrt(gap[[second, third]])
+    root = spots[second] - near * (spots[third] - spots[second]) / (far - near)
+    return float(np.clip(root, *sorted(spots[[behind, first]])))

@@ -1,0 +1,35 @@
+"""Relaxation sweeps over a sparse matrix."""
+
+from ...arrays import Array
+from .compiling import kernel
+
+
+@kernel
+def projected_sor(
+    starts: Array,
+    columns: Array,
+    entries: Array,
+    right: Array,
+    floor: Array,
+    values: Array,
+    weight: float,
+    tol: float,
+    limit: int,
+) -> int:
+    """Relax `values` in place, keeping them above `floor`; return the sweeps taken, or −1 on failure."""
+    for sweep in range(1, limit + 1):
+        change = 0.0
+        for row in range(len(values)):
+            residual, diagonal = right[row], 0.0
+            for k in range(starts[row], starts[row + 1]):
+                residual -= entries[k] * values[columns[k]]
+                if columns[k] == row:
+                    diagonal += entries[k]
+            if not abs(residual / diagonal) < 1e300:
+                return -1
+            new = max(values[row] + weight * residual / diagonal, floor[row])
+            change = max(change, abs(new - values[row]))
+            values[row] = new
+        if change <= tol:
+            return sweep
+    return -1

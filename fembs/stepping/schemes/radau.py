@@ -1,0 +1,103 @@
+"""The Radau IIA collocation schemes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import roots_jacobi
+
+from ... import checks
+from ...arrays import Array
+from ...errors import InputError
+from ..stepper import Stepper
+from .base import Scheme, Step
+
+
+class _Tableau(NamedTuple):
+    nodes: Array
+    inverse: Array
+    # For each real eigenvalue or conjugate pair of the Butcher matrix: the eigenvalue, its left
+    # eigenvector, and its share of the last stage.
+    modes: list[tuple[complex, Array, complex]]
+
+
+@cache
+def _tableau(stages: int) -> _Tableau:
+    nodes = np.append((roots_jacobi(stages - 1, 1, 0)[0] + 1) / 2, 1.0)
+    powers = np.arange(stages)
+    butcher = nodes[:, None] ** (powers + 1) / (powers + 1) @ np.linalg.inv(nodes[:, None] ** powers)
+    eigenvalues, vectors = np.linalg.eig(butcher)
+    modes = []
+    for value, left, last in zip(eigenvalues, np.linalg.inv(vectors), vectors[-1], strict=True):
+        if value.imag == 0:
+            modes.append((float(value.real), left.real, float(last.real)))
+        elif value.imag > 0:
+            modes.append((complex(value), left, complex(2 * last)))  # type: ignore[arg-type]
+    return _Tableau(nodes, np.linalg.inv(butcher), modes)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Radau(Scheme):
+    """The Radau IIA Runge-Kutta scheme with s stages: L-stable, and of order 2s − 1.
+
+    With a constant operator the stages decouple, and a step costs about s/2 complex solves. Otherwise they
+    are solved together, as one banded system. It cannot impose American exercise.
+
+    Parameters
+    ----------
+    stages : int
+        s, from 2 to 5.
+    """
+
+    stages: int = 3
+
+    def __post_init__(self) -> None:
+        checks.integer("stages", self.stages, at_least=2, at_most=5)
+
+    @property
+    def order(self) -> int:
+        """The order of convergence, 2s − 1."""
+        return 2 * self.stages - 1
+
+    def advance(self, stepper: Stepper, steps: Sequence[Step], u: Array) -> Iterator[Array]:
+        """Yield the solution after each step."""
+        if stepper.exercising:
+            raise InputError(
+                "scheme 'radau' couples its stages, so it cannot impose American exercise; "
+                "use 'bdf2' or 'rannacher'"
+            )
+        take = self._decoupled if stepper.system.steady else self._coupled
+        for step in steps:
+            u = u + take(stepper, step, u)
+            yield u
+
+    def _stage_rates(self, stepper: Stepper, step: Step, u: Array) -> tuple[Array, Array]:
+        # Solving for the stages' increments keeps rounding errors in proportion to the change.
+        times = step.start + step.length * _tableau(self.stages).nodes
+        return times, np.array([stepper.load(tau) - stepper.operator(tau) @ u for tau in times])
+
+    def _decoupled(self, stepper: Stepper, step: Step, u: Array) -> Array:
+        _, rates = self._stage_rates(stepper, step, u)
+        zero = np.zeros_like(u)
+        change = np.zeros_like(u)
+        for eigenvalue, left, share in _tableau(self.stages).modes:
+            change += (
+                share * stepper.implicit(step.end, eigenvalue * step.length, zero, zero, left @ rates)
+            ).real
+        return change
+
+    def _coupled(self, stepper: Stepper, step: Step, u: Array) -> Array:
+        times, rates = self._stage_rates(stepper, step, u)
+        count, system = self.stages, stepper.system
+        # Unknown i of stage k is number i·s + k, which keeps the matrix banded.
+        matrix = sparse.kron(system.mass, _tableau(count).inverse / step.length, format="coo")
+        blocks = [stepper.operator(tau).tocoo() for tau in times]
+        rows = np.concatenate([matrix.row, *(block.row * count + k for k, block in enumerate(blocks))])
+        columns = np.concatenate([matrix.col, *(block.col * count + k for k, block in enumerate(blocks))])
+        values = np.concatenate([matrix.data, *(block.data for block in blocks)])
+        constrained = (system.constrained[:, None] * count + np.arange(count)).ravel()
+        coupled = sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
+        return stepper.solve_once(coupled, constrained, rates.T.ravel())[count - 1 :: count]

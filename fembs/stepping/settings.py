@@ -1,0 +1,131 @@
+"""The user's choices for the march, checked and completed with defaults."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks, limits
+from ..arrays import Array
+from ..errors import InputError
+from ..problem.problem import SAME_DATE
+from ..system import System
+from .complementarity import EXERCISE_SOLVERS, ExerciseSolver
+from .linear import LINEAR_SOLVERS, Direct, LinearSolver
+from .march import History, march, storage_stride
+from .schemes import SCHEMES, Scheme
+from .stepper import Stepper
+from .timeline import TIME_GRIDS, Steps, plan_steps
+
+
+def _resolve(name: str, given: Any, kind: type, options: Mapping[str, Callable[..., Any]]) -> Any:
+    return given if isinstance(given, kind) else checks.choice(name, given, options)()
+
+
+@dataclass(frozen=True)
+class MarchSettings:
+    """The arguments of `solve` that concern time. American exercise holds up to τ = `exercise_until`."""
+
+    maturity: float
+    exercise_until: float
+    scheme: Scheme
+    steps: int | None
+    time_grid: str
+    linear_solver: LinearSolver
+    exercise_solver: ExerciseSolver
+    store: str | None
+    stored_times: Array
+
+    @classmethod
+    def read(
+        cls,
+        maturity: float,
+        american_from: float,
+        *,
+        scheme: Any = None,
+        steps: int | None = None,
+        time_grid: str | None = None,
+        linear_solver: Any = "direct",
+        exercise_solver: Any = "policy",
+        store: Any = None,
+    ) -> "MarchSettings":
+        """Check the user's choices, before any work is done."""
+        american = american_from < maturity
+        solver = _resolve("linear_solver", linear_solver, LinearSolver, LINEAR_SOLVERS)
+        direct = isinstance(solver, Direct)
+        if american and not direct:
+            raise InputError(
+                "American exercise is not a linear problem; set exercise_solver, not linear_solver"
+            )
+        if time_grid is None:
+            time_grid = "graded" if american and scheme in (None, "bdf2", SCHEMES["bdf2"]()) else "uniform"
+        checks.choice("time_grid", time_grid, TIME_GRIDS)
+        if scheme is None:
+            scheme = "bdf2" if american else "radau" if direct else "rannacher"
+        if steps is not None:
+            checks.integer("steps", steps, at_least=1, at_most=limits.MAX_STEPS)
+        times = np.empty(0)
+        if isinstance(store, str):
+            store = checks.choice("store", store, {"all": "all", "ends": "stops"})
+        elif store is not None:
+            store, times = "stops", checks.array("store", store, at_least=0).ravel()
+            if times.max(initial=0) > maturity:
+                raise InputError(
+                    f"store holds the time {times.max():g}, which is after the maturity {maturity:g}"
+                )
+        return cls(
+            maturity,
+            maturity - american_from,
+            _resolve("scheme", scheme, Scheme, SCHEMES),
+            steps,
+            time_grid,
+            solver,
+            _resolve("exercise_solver", exercise_solver, ExerciseSolver, EXERCISE_SOLVERS),
+            store,
+            times,
+        )
+
+    def check_storage(self, unknowns: int) -> None:
+        """Refuse a history that will not fit, before the space is assembled."""
+        steps = (self.steps or 1) if self.store == "all" else len(self.stored_times)
+        storage_stride("all", [Steps(0.0, self.maturity, max(steps, 1))], unknowns)
+
+    def _stops(self, dates: Sequence[float]) -> Array:
+        known = np.array(dates)
+        index = np.searchsorted(known, self.stored_times)
+        gaps = np.abs(
+            known[[np.maximum(index - 1, 0), np.minimum(index, len(known) - 1)]] - self.stored_times
+        )
+        return np.unique(
+            self.maturity - np.append(known, self.stored_times[gaps.min(axis=0) > SAME_DATE * self.maturity])
+        )
+
+    def run(
+        self, system: System, dates: Sequence[float], initial: Array, restart: Callable[[float, Array], Array]
+    ) -> tuple[History, Stepper, int]:
+        """March a system, stopping at the calendar `dates`; return its history, stepper and step count."""
+        stepper = Stepper(system, self.linear_solver, self.exercise_solver)
+        stops = self._stops(dates)
+        if self.steps is None:
+            steps = self.scheme.default_steps(stepper, self.maturity) * TIME_GRIDS[self.time_grid]
+            # Each event makes a new kink, which needs its own share of steps.
+            plan = plan_steps(stops, steps, self.time_grid, at_least=max(4, min(steps, 400) // 16))
+        elif self.steps < len(stops) - 1:
+            raise InputError(
+                f"steps is {self.steps}, but dividends, exercise dates and stored times make "
+                f"{len(stops) - 1} intervals; take at least that many"
+            )
+        else:
+            plan = plan_steps(stops, self.steps, self.time_grid)
+        stride = storage_stride(self.store, plan, len(initial))
+        history = march(
+            stepper,
+            self.scheme,
+            plan,
+            initial,
+            restart=restart,
+            exercise_until=self.exercise_until,
+            stride=stride,
+        )
+        return history, stepper, sum(map(len, plan))

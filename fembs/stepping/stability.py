@@ -1,0 +1,36 @@
+"""The longest stable explicit step."""
+
+import numpy as np
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
+from ..arrays import Array
+from ..errors import ConvergenceError, InputError
+from ..linalg import factorise, replace_rows
+from .stepper import Stepper
+
+_DENSE_UP_TO = 600
+
+
+def explicit_step_limit(stepper: Stepper, tau: float) -> float:
+    """Return the least 2 Re λ / |λ|² over the decaying modes λ of M⁻¹A, under the constraints."""
+    size = stepper.system.mass.shape[0]
+    operator = replace_rows(stepper.operator(tau), stepper.system.constrained)
+    try:
+        solve = factorise(stepper.matrix(tau, 0.0))
+    except ConvergenceError:
+        raise InputError(
+            "this space and boundary condition have a singular mass matrix, so theta must be at least 0.5"
+        ) from None
+    modes: Array
+    if size <= _DENSE_UP_TO:
+        modes = np.linalg.eigvals(solve(operator.toarray()))
+    else:
+        action = LinearOperator((size, size), matvec=lambda u: solve(operator @ u), dtype=float)
+        start = np.random.default_rng(0).standard_normal(size)
+        try:
+            # The top of the spectrum is crowded, so ask for little accuracy and allow for it.
+            modes = 1.001 * eigs(action, k=2, ncv=40, tol=1e-3, v0=start, return_eigenvectors=False)
+        except ArpackNoConvergence as error:
+            raise ConvergenceError("the stability limit could not be found; use theta >= 0.5") from error
+    modes = modes[modes.real > 1e-9 * np.abs(modes).max()]
+    return float(np.min(2 * modes.real / np.abs(modes) ** 2, initial=np.inf))
