@@ -167,10 +167,13 @@ def locate(nodes: Array, x: Array) -> Array:
     return np.searchsorted(nodes[1:-1], x, side="right")
 
 
-def stencil_matrix(nodes: Array, x: Array, derivative: int, width: int) -> Matrix:
-    """Return the matrix that differentiates, at x, the polynomial through the `width` nearest nodes."""
+def stencil_matrix(nodes: Array, x: Array, derivative: int, width: int, first: Array | None = None) -> Matrix:
+    """Return the matrix that differentiates, at x, the polynomial through `width` neighbouring nodes.
+
+    They are those around the cell that holds x, or those from the `first` on.
+    """
     width = min(width, len(nodes))
-    first = np.clip(locate(nodes, x) - (width - 2) // 2, 0, len(nodes) - width)
+    first = np.clip(locate(nodes, x) - (width - 2) // 2 if first is None else first, 0, len(nodes) - width)
     columns = first + np.arange(width)[:, None]
     points = nodes[columns]
     # Build each Lagrange polynomial factor by factor, carrying its derivatives by Leibniz's rule.

@@ -12,9 +12,12 @@ from ..errors import InputError
 from ..grids import LineSpace
 from ..problem.equation import Equation
 from ..system import Discretisation
+from .discontinuous import InteriorPenalty
 from .elements.line_bernstein import ElementLineBernstein
+from .elements.line_bernstein_dg import ElementLineBernsteinDG
 from .elements.line_lagrange import ElementLineLagrange
 from .elements.line_legendre import ElementLineLegendre
+from .elements.line_legendre_literal import ElementLineLegendreLiteral
 from .galerkin import Galerkin
 from .reference import reference_cell
 
@@ -28,7 +31,9 @@ def _lagrange(degree: int) -> Any:
 
 ELEMENTS: dict[str, Callable[[int], Any]] = {
     "bernstein": ElementLineBernstein,
+    "bernstein-dg": ElementLineBernsteinDG,
     "legendre": ElementLineLegendre,
+    "legendre-literal": ElementLineLegendreLiteral,
     "lagrange": _lagrange,
 }
 
@@ -39,8 +44,9 @@ class FiniteElements(LineSpace):
 
     Parameters
     ----------
-    element : {"bernstein", "legendre", "lagrange"} or skfem.Element
+    element : {"bernstein", "bernstein-dg", "legendre", "legendre-literal", "lagrange"} or skfem.Element
         A family, or any continuous scikit-fem line element that is defined on the reference cell.
+        "bernstein-dg" is discontinuous, with interior penalties; "legendre-literal" is x (Pₙ(x) − 1).
     degree : int, optional
         The degree p of a family; 4 by default.
     cells : int, optional
@@ -60,11 +66,12 @@ class FiniteElements(LineSpace):
     @property
     def resolution(self) -> float:  # type: ignore[override]
         """Cells per unit of the grading's measure, by default: low degrees need many more."""
-        return {1: 48.0, 2: 16.0}.get(self.unknowns_per_cell, 6.0)
+        degree = self.unknowns_per_cell - 1 + self.make_element().nodal_dofs
+        return {1: 48.0, 2: 16.0}.get(degree, 6.0)
 
     @property
     def unknowns_per_cell(self) -> int:
-        """The degree."""
+        """The degree, and one more for a discontinuous element."""
         element = self.make_element()
         return int(element.nodal_dofs + element.interior_dofs)
 
@@ -74,7 +81,8 @@ class FiniteElements(LineSpace):
             family = checks.choice("element", self.element, ELEMENTS)
             return family(DEFAULT_DEGREE if self.degree is None else self.degree)
         checks.instance("element", self.element, Element, "'bernstein' or skfem.ElementLineP2()")
-        if self.element.refdom is not RefLine or self.element.nodal_dofs != 1:
+        joined = self.element.nodal_dofs == 1 or isinstance(self.element, ElementLineBernsteinDG)
+        if self.element.refdom is not RefLine or not joined:
             raise InputError(
                 f"element {type(self.element).__name__} must be a line element with one unknown a vertex"
             )
@@ -86,9 +94,10 @@ class FiniteElements(LineSpace):
         """Lay the space on an equation."""
         cell = reference_cell(self.make_element())
         cells = self.cell_count(equation)
-        if cells * cell.count**2 > limits.MAX_MATRIX_ENTRIES:
+        continuous = bool(cell.element.nodal_dofs)
+        if cells * cell.count**2 * (1 if continuous else 5) > limits.MAX_MATRIX_ENTRIES:
             raise InputError(
                 f"{cells:,} cells of degree {cell.count - 1} need more than {limits.MAX_MATRIX_ENTRIES:,} "
                 "matrix entries; use fewer cells or a lower degree"
             )
-        return Galerkin(equation, cell, self.nodes(equation))
+        return (Galerkin if continuous else InteriorPenalty)(equation, cell, self.nodes(equation))

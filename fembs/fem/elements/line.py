@@ -8,6 +8,7 @@ from skfem.refdom import RefLine
 
 from ... import checks, limits
 from ...arrays import Array
+from ...errors import InputError
 
 
 class ElementLine(ElementH1):
@@ -18,7 +19,12 @@ class ElementLine(ElementH1):
     max_degree: ClassVar[int] = limits.MAX_DEGREE
 
     def __init__(self, degree: int) -> None:
-        self.degree = self.maxdeg = checks.integer("degree", degree, at_least=1, at_most=self.max_degree)
+        self.degree = self.maxdeg = checks.integer("degree", degree, at_least=1, at_most=limits.MAX_DEGREE)
+        if self.degree > self.max_degree:
+            raise InputError(
+                f"degree {degree} is too ill-conditioned for double precision in {type(self).__name__}, "
+                f"whose limit is {self.max_degree}; the 'legendre' element spans the same space and is stable"
+            )
         self.interior_dofs = self.degree - 1
         self.dofnames = ["u"] * self.degree
         self.doflocs = np.array([0, 1, *np.arange(1, self.degree) / self.degree])[:, None]

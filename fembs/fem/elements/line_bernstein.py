@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from ... import checks, limits
 from ...arrays import Array
-from ...errors import InputError
 from .line import ElementLine
 
 
@@ -30,14 +28,6 @@ class ElementLineBernstein(ElementLine):
     """
 
     max_degree = 25
-
-    def __init__(self, degree: int) -> None:
-        if checks.integer("degree", degree, at_least=1, at_most=limits.MAX_DEGREE) > self.max_degree:
-            raise InputError(
-                f"degree {degree} is too ill-conditioned in the Bernstein basis, whose limit is "
-                f"{self.max_degree}; the 'legendre' element spans the same space and is stable"
-            )
-        super().__init__(degree)
 
     def shape_function(self, x: Array, index: int) -> tuple[Array, Array]:
         """Return B₀, then Bₚ, then the rest in order, with Bₖ′ = p (Bₖ₋₁ − Bₖ) of degree p − 1."""

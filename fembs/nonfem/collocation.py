@@ -1,0 +1,83 @@
+"""What the methods that work from point values share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from .. import checks
+from ..arrays import Array, Function, Matrix
+from ..errors import InputError
+from ..grids import LineSpace
+from ..linalg import factorise
+from ..problem.equation import Equation
+from ..system import Discretisation, Edge, Nodal
+from .smoothing import smoothed_values
+
+
+@dataclass(frozen=True, kw_only=True)
+class CollocationSpace(LineSpace):
+    """A space with one unknown a node, whose payoff is sampled and, with `smoothing`, corrected at kinks."""
+
+    smoothing: bool = True
+    fewest_cells: ClassVar[int] = 3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.instance("smoothing", self.smoothing, bool, "True or False")
+
+    def nodes(self, equation: Equation) -> Array:
+        """Return the nodes as positions x."""
+        nodes = super().nodes(equation)
+        if len(nodes) <= self.fewest_cells:
+            raise InputError(
+                f"cells must be at least {self.fewest_cells} for {type(self).__name__}, not {len(nodes) - 1}"
+            )
+        return nodes
+
+
+class Collocation(Discretisation):
+    """The equation at each node: M = E₀ and A = c E₀ − b E₁ − a E₂.
+
+    The three matrices in `jets` take coefficients to the values and the two derivatives at the nodes.
+    """
+
+    degree = 3
+
+    def __init__(self, equation: Equation, nodes: Array, jets: Sequence[Matrix], *, smoothing: bool) -> None:
+        self.equation, self.nodes, self._smoothing = equation, nodes, smoothing
+        self.mass = jets[0]
+        self.edges = {
+            "lower": Edge(nodes[:1], np.array([0])),
+            "upper": Edge(nodes[-1:], np.array([len(nodes) - 1])),
+        }
+        self._jets = sparse.vstack(jets, format="csr")
+
+    def operator(self, tau: float) -> Matrix:
+        """Return A(τ)."""
+        a, b, c = self.equation.coefficients(self.nodes, tau)
+        size = len(self.nodes)
+        weights = sparse.diags_array([c, -b, -a], offsets=[0, size, 2 * size], shape=(size, 3 * size))
+        return weights.tocsr() @ self._jets
+
+    def load(self, function: Function) -> Array:
+        """Return the function at the nodes."""
+        return np.array(function(self.nodes), dtype=float)
+
+    @cached_property
+    def _interpolate(self) -> Function:
+        return factorise(self.mass)
+
+    def project(self, function: Function, kinks: Any) -> Array:
+        """Return the coefficients that interpolate the function, after any smoothing."""
+        return self._interpolate(
+            smoothed_values(function, self.nodes, kinks if self._smoothing else kinks[:0])
+        )
+
+    def nodal(self) -> Nodal:
+        """Return the nodes, at which the rows are already residuals."""
+        same = sparse.eye_array(len(self.nodes), format="csr")
+        return Nodal(self.nodes, self.mass, same, same if (self.mass != same).nnz == 0 else None)

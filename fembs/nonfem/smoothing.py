@@ -1,0 +1,51 @@
+"""Nodal values for a function with kinks.
+
+A method that knows a function g only at the nodes prices it like the trapezoid rule for ∫ φ g dx, where φ is
+a smooth density. A kink or a jump of g adds an error that depends on where it falls between two nodes. The
+Euler-Maclaurin formula gives that error, so it can be put back into the nearest values.
+"""
+
+import numpy as np
+
+from ..arrays import Array, Function
+from ..grids import locate, stencil_matrix
+
+_OFFSETS = np.array([1.0, 2.0, 3.0])
+# Takes samples at the offsets to the value and the first two derivatives at 0.
+_EXTRAPOLATE = np.linalg.inv(_OFFSETS[:, None] ** np.arange(3) / [1, 1, 2])
+
+
+def smoothed_values(function: Function, nodes: Array, kinks: Array) -> Array:
+    """Return the function at the nodes, corrected on the four nodes around each of the increasing kinks.
+
+    For a kink at the fraction t of a cell of width h, with J the function's jump there and Bₖ the Bernoulli
+    polynomials, the rule misses Σₖ hᵏ Bₖ(1 − t)/k! · (φJ)⁽ᵏ⁻¹⁾. Three terms are restored.
+    """
+    values = np.array(function(nodes), dtype=float)
+    if not len(kinks):
+        return values
+    widths = np.diff(nodes)
+    kinks = kinks[np.diff(kinks, prepend=-np.inf) > 1e-9 * widths[locate(nodes, kinks)]]
+    cells = locate(nodes, kinks + 1e-9 * widths[locate(nodes, kinks)])
+    h = widths[cells]
+    gaps = np.diff([nodes[0], *kinks, nodes[-1]])
+    below = _one_sided(function, kinks, -np.minimum(1e-3 * h, gaps[:-1] / 4))
+    jump, bend, curl = _one_sided(function, kinks, np.minimum(1e-3 * h, gaps[1:] / 4)) - below
+
+    # A node on a kink counts as being on its left, whichever side the function gave it to.
+    on_node = np.abs(kinks - nodes[cells]) <= 1e-9 * h
+    values[cells[on_node]] = below[0, on_node]
+    s = (nodes[cells + 1] - kinks) / h
+    first, second, third = h * (s - 0.5), h**2 * (s**2 - s + 1 / 6) / 2, h**3 * s * (s - 0.5) * (s - 1) / 6
+    missed = first * jump + second * bend + third * curl, second * jump + 2 * third * bend, third * jump
+    masses = sum(stencil_matrix(nodes, kinks, order, 4).T @ each for order, each in enumerate(missed))
+    return values + masses / np.convolve(widths, [0.5, 0.5])
+
+
+def _one_sided(function: Function, x: Array, step: Array) -> Array:
+    """Return the limits at x of a function and its first two derivatives, from the side that `step` is on."""
+    samples = function((x + step * _OFFSETS[:, None]).ravel()).reshape(3, -1)
+    limits = _EXTRAPOLATE @ samples
+    # A second difference that is all rounding would be blown up by a short step.
+    limits[2, np.abs(limits[2]) < 1e-13 * np.abs(samples).max(axis=0)] = 0
+    return limits / step ** np.arange(3)[:, None]
