@@ -1,0 +1,1 @@
+"""Experiments on the methods: refinement studies, comparisons, adaptivity, diagnostics and plots."""
