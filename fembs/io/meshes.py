@@ -1,7 +1,6 @@
-"""Reading a mesh file, through meshio."""
+"""Reading a mesh of lines or triangles, with its named boundaries."""
 
-import contextlib
-import io
+import math
 import os
 import warnings
 from pathlib import Path
@@ -14,6 +13,7 @@ from ..arrays import Array
 from ..errors import AccuracyWarning, InputError
 from ..mesh import Mesh
 from ..tiling import place
+from .mesh_formats import load_mesh_file
 
 _SHAPES = {
     0: ("vertex",),
@@ -42,47 +42,9 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
     """
     checks.instance("path", path, str | os.PathLike, "'meshes/graded.msh'")
     try:
-        return _mesh_of(_parse(Path(path)))
+        return _mesh_of(load_mesh_file(Path(path)))
     except InputError as error:
         raise InputError(f"cannot use the mesh {os.fspath(path)}: {error}") from error.__cause__
-
-
-def _parse(path: Path) -> Any:
-    import meshio
-
-    try:
-        with path.open("rb") as file:
-            head = file.read(4096)
-    except OSError as error:
-        raise InputError(error.strerror) from None
-    if not head.strip():
-        raise InputError("the file is empty")
-    if path.suffix.lower() == ".geo":
-        raise InputError("it is a Gmsh script; make the mesh with 'gmsh -2', or 'gmsh -1' for lines")
-    is_gmsh = b"$MeshFormat" in head or (path.suffix.lower() == ".msh" and not head.lstrip().startswith(b"("))
-
-    # meshio prints its complaints, and exits on a file that it cannot parse.
-    complaints = io.StringIO()
-    try:
-        with contextlib.redirect_stdout(complaints), contextlib.redirect_stderr(complaints):
-            found = meshio.read(path, "gmsh" if is_gmsh else None)
-    except (Exception, SystemExit) as error:
-        raise InputError(_diagnosis(error, is_gmsh)) from error
-    if "not closed" in complaints.getvalue():
-        raise InputError("the file is cut short, or lacks an $End line; save it again")
-    return found
-
-
-def _diagnosis(error: BaseException, is_gmsh: bool) -> str:
-    if "deduce file format" in str(error):
-        return "its suffix names no mesh format; use one that meshio reads, such as .msh, .vtu or .xdmf"
-    if "Incompatible cell data" in str(error) and is_gmsh:
-        return "only some of its cells are in physical groups; put all in one, and turn off Mesh.SaveAll"
-    if isinstance(error, ImportError):
-        return f"its format needs the package {error.name}; install that, or save the mesh as .msh"
-    detail = "" if isinstance(error, SystemExit) else f" ({type(error).__name__}: {error!s:.100})"
-    kind = "Gmsh's format 2.2 or 4.1" if is_gmsh else "the format that its suffix names"
-    return f"the file is broken, or not in {kind}{detail}"
 
 
 def _mesh_of(found: Any) -> Mesh:
@@ -174,14 +136,18 @@ def _check_flat(points: Array, dimension: int) -> None:
 
 def _warn_if_curved(points: Array, blocks: list[Any]) -> None:
     for block in blocks:
-        if _dimension(block) == 1 and block.data.shape[1] > 2:
-            start, end, inner = points[block.data[:, :3].T, :2]
-            (ax, ay), (bx, by) = (end - start).T, (inner - start).T
-            for k in np.flatnonzero(np.abs(ax * by - ay * bx) > 1e-6 * (ax**2 + ay**2))[:1]:
-                warnings.warn(
-                    f"the mesh has curved sides, as at {place(inner[k])}, which are taken as straight; use "
-                    "small cells along curves",
-                    AccuracyWarning,
-                    stacklevel=4,
-                )
-                return
+        if _dimension(block) != 2 or block.data.shape[1] == 3:
+            continue
+        # After its corners, a triangle of order p lists p − 1 nodes on each side in turn.
+        order = round((math.sqrt(8 * block.data.shape[1] + 1) - 3) / 2)
+        nodes = block.data[:, [0, 1, 3, 1, 2, order + 2, 2, 0, 2 * order + 1]].reshape(-1, 3)
+        start, end, inner = points[nodes.T, :2]
+        (ax, ay), (bx, by) = (end - start).T, (inner - start).T
+        if (curved := np.abs(ax * by - ay * bx) > 1e-6 * (ax**2 + ay**2)).any():
+            warnings.warn(
+                f"the mesh has curved sides, as at {place(inner[curved][0])}, which are taken as straight; "
+                "use small cells along curves",
+                AccuracyWarning,
+                stacklevel=4,
+            )
+            return
