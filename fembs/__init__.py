@@ -5,6 +5,8 @@ from .fem.elements.line_bernstein import ElementLineBernstein
 from .fem.elements.line_legendre import ElementLineLegendre
 from .fem.forms import heat_operator, log_operator, mass, spot_operator
 from .fem.space import FiniteElements
+from .io.meshes import read_mesh
+from .mesh import Mesh
 from .pricing.price import price
 from .pricing.quote import Quote
 from .problem.closed_forms import closed_form

@@ -1,0 +1,142 @@
+"""The tuned path for American calls and puts with one exercise boundary.
+
+The price is the European price plus the early-exercise premium. The premium is smooth on the far side of
+the exercise boundary, so one modified Legendre cell that follows the boundary converges exponentially in
+the degree. A call is the put with spot and strike, and rate and yield, exchanged.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from skfem import Basis, MeshLine
+
+from ..arrays import Array
+from ..fem import forms
+from ..fem.elements.line_legendre import ElementLineLegendre
+from ..fem.reference import own_reference_cell
+from .european import Europeans, price_europeans
+
+
+class Americans(NamedTuple):
+    """Calls (`side` 1) and puts (−1), with rT, qT and σ√T. Fields are numbers or arrays over rows."""
+
+    side: Any
+    strike: Any
+    interest: Any
+    dividends: Any
+    deviation: Any
+
+    def as_puts(self) -> tuple[Any, Any]:
+        """Return rT and qT of the equivalent puts."""
+        call = self.side > 0
+        return np.where(call, self.dividends, self.interest), np.where(call, self.interest, self.dividends)
+
+    def boundaries(self) -> Any:
+        """Return the number of exercise boundaries: 0 where the European price is the price."""
+        earned, lost = self.as_puts()
+        return np.where(earned > 1e-17, 1, np.where(lost >= earned - 1e-17, 0, np.where(earned >= 0, 1, 2)))
+
+
+class _Level(NamedTuple):
+    degree: int
+    steps: int
+    reach: float
+    order: int = 5
+
+
+# Each level gains a factor of about 8. The last ones are A-stable, for a spot that falls very fast.
+_LEVELS = (
+    *map(_Level, (8, 10, 12, 14, 17, 20, 24, 32, 44), (10, 16, 24, 36, 54, 84, 132, 220, 400), np.linspace(5, 8.4, 9)),
+    _Level(48, 1000, 8.7),
+    _Level(40, 1000, 7.0, 2),
+    _Level(52, 2500, 7.5, 2),
+    _Level(64, 8000, 8.0, 2),
+)
+_ROUNDING = 2e-14
+
+
+@cache
+def _matrices(degree: int) -> tuple[Array, Array]:
+    """Return the diagonals of ∫ uv, ∫ u′v′, ∫ u′v and ∫ ξu′v on one cell, and the map to Legendre series."""
+    basis = Basis(MeshLine(np.array([0.0, 1.0])), ElementLineLegendre(degree), intorder=2 * degree + 1)
+    position = basis.global_coordinates()[0]
+    matrices = [forms.mass.assemble(basis)] + [
+        forms.log_operator.assemble(basis, diffusion=diffusion, drift=drift, rate=0.0)
+        for diffusion, drift in ((1.0, 0.0), (0.0, -1.0), (0.0, -position))
+    ]
+    # The premium vanishes at the right vertex, which is left out.
+    kept, rows = [0, *range(2, degree + 1)], np.arange(degree)[:, None]
+    padded = [np.pad(matrix.toarray()[np.ix_(kept, kept)], ((0, 0), (2, 2))) for matrix in matrices]
+    to_series = np.eye(2 + degree, 3 + degree)
+    to_series[2:, 2:] = own_reference_cell(ElementLineLegendre, degree).series[:, kept].T
+    return np.array([matrix[rows, rows + np.arange(5)] for matrix in padded]), to_series
+
+
+def _march(puts: Array, level: _Level) -> Array:
+    """Return b, ℓ and the premium's Legendre series, for rows of rT, qT and σ√T."""
+    from ..stepping.kernels.front import march_fronts
+
+    diagonals, to_series = _matrices(level.degree)
+    fronts = march_fronts(puts, diagonals, level.steps, level.order, level.reach)
+    return np.nan_to_num(fronts, nan=1e100, posinf=1e100, neginf=1e100) @ to_series
+
+
+def _distinct(*columns: Any) -> tuple[Array, Array]:
+    """Return the distinct rows of some columns, and the place of each row among them."""
+    rows = np.column_stack(np.broadcast_arrays(*columns))
+    order = np.lexsort(rows.T)
+    new = np.append(True, (np.diff(rows[order], axis=0) != 0).any(axis=1))
+    which = np.empty(len(rows), dtype=np.intp)
+    which[order] = np.cumsum(new) - 1
+    return rows[order[new]], which
+
+
+def _premiums(puts: Array, which: Array, x: Array, tol: Array) -> tuple[Array, Array, Array]:
+    """Climb the levels until each put's premium settles; return its jet at x, its error, and the boundary."""
+    from ..stepping.kernels.series import largest_changes, read_premiums
+
+    rows, error, boundary = np.zeros((3, len(x))), np.full(len(x), np.inf), np.full(len(x), -np.inf)
+    first = int(min(max(-np.log10(np.median(tol) if len(tol) > 1 else tol[0]) - 6.1, 0), 5))
+    coarse, fine = (_march(puts, level) for level in _LEVELS[first : first + 2])
+    latest, waiting = largest_changes(coarse, fine), np.arange(len(x))
+    for level in _LEVELS[first + 2 :]:
+        coarse, fine = fine, _march(puts, level)
+        earlier, latest = latest, largest_changes(coarse, fine)
+        # Two levels can agree by chance, so the change before has a say.
+        change = np.maximum(1.5 * latest, earlier / 10)[which] + _ROUNDING
+        # Well inside the exercise region, the premium's accuracy is of no concern.
+        change[(x[waiting] < (fine[:, 0] - 0.1 * fine[:, 1])[which]) & (change < 1e-4)] = 0.0
+        better = change < error[waiting]
+        improved, theirs = waiting[better], which[better]
+        rows[:, improved] = read_premiums(fine, theirs, x[improved])
+        error[improved], boundary[improved] = change[better], fine[theirs, 0]
+        unmet = error[waiting] > np.maximum(tol[waiting], 2 * _ROUNDING)
+        if not unmet.any():
+            break
+        waiting = waiting[unmet]
+        left, which = np.unique(which[unmet], return_inverse=True)
+        puts, fine, latest = puts[left], fine[left], latest[left]
+    return rows, error, boundary
+
+
+def price_americans(contracts: Americans, spots: Array, tol: Any) -> tuple[Array, Array, Array]:
+    """Return value, delta and gamma, stacked; the error; and where exercise is optimal today.
+
+    Every contract must have one boundary. Rows with equal rT, qT and σ√T share one solve.
+    """
+    side, strike, interest, dividends, deviation = contracts
+    european = Europeans(side, -side * strike, side, strike, np.exp(interest - dividends), np.exp(-interest), deviation)
+    rows, error = price_europeans(european, spots, tol / 10)
+
+    call, spots_or_least = side > 0, np.maximum(spots, 1e-150 * strike)
+    x, unit = -side * np.log(spots_or_least / strike), np.where(call, spots_or_least, strike)
+    puts, which = _distinct(*contracts.as_puts(), deviation)
+    which = which + np.zeros(len(spots), dtype=np.intp)
+    (e, e_x, e_xx), change, boundary = _premiums(puts, which, x, 0.9 * tol / unit)
+
+    exercised = x <= boundary
+    rows += unit * np.array([e, (call * e - side * e_x) / spots_or_least, (e_xx - e_x) / spots_or_least**2])
+    intrinsic = np.array([side * (spots - strike), side + 0 * spots, 0 * spots])
+    error = error + change * unit
+    return np.where(exercised, intrinsic, rows), error, exercised

@@ -1,0 +1,159 @@
+"""A numba number type that holds one value for each of several contracts, in vector registers.
+
+A banded sweep is a serial chain, so the vector units can only be filled with several contracts at once.
+With this type a kernel is written as for one contract, and every operation in it is an LLVM vector
+instruction. The functions here also take plain floats, so the same source serves a single contract.
+"""
+
+import itertools
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.np.arrayobj import make_array, populate_array
+
+WIDTH = 8
+_REALS, _INTEGERS, _FLAGS = (ir.VectorType(t, WIDTH) for t in (ir.DoubleType(), ir.IntType(64), ir.IntType(1)))
+
+
+class _Vector(types.Type):
+    def __init__(self, name: str, layout: Any) -> None:
+        super().__init__(name)
+        self.layout = layout
+
+
+LANES, MASK = _Vector("lanes", _REALS), _Vector("mask", _FLAGS)
+register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.layout))
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """Return a vector as it is, and a number copied into every lane."""
+    if isinstance(kind, _Vector):
+        return value
+    first = builder.insert_element(_REALS(None), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, _REALS(None), ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    signature = ir.FunctionType(_REALS, [_REALS] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), values)
+
+
+def _define(function: Any, arity: int, result: Any, emit: Callable[..., Any], on_floats: Any = None) -> None:
+    """Teach numba a function of vectors, whose code `emit` writes, and perhaps of floats as well."""
+
+    def result_type(*kinds: Any) -> Any:
+        if any(isinstance(kind, _Vector) for kind in kinds):
+            return result
+        return on_floats
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if isinstance(signature.return_type, _Vector):
+            values = [_spread(context, builder, *pair) for pair in zip(values, signature.args, strict=True)]
+        return emit(builder, *values)
+
+    # numba reads the number of arguments from the typer's signature.
+    typers = lambda a: result_type(a), lambda a, b: result_type(a, b), lambda a, b, c: result_type(a, b, c)
+    type_callable(function)(lambda context: typers[arity - 1])
+    for kinds in itertools.product((_Vector, types.Number, types.Boolean), repeat=arity):
+        if on_floats is not None or _Vector in kinds:
+            lower_builtin(function, *kinds)(generate)
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), 2, LANES, _arithmetic(_instruction))
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+    _define(getattr(operator, _name), 2, MASK, _comparison(_sign))
+_define(operator.and_, 2, MASK, lambda builder, a, b: builder.and_(a, b))
+_define(operator.or_, 2, MASK, lambda builder, a, b: builder.or_(a, b))
+_define(operator.neg, 1, LANES, lambda builder, a: builder.fneg(a))
+_define(abs, 1, LANES, lambda builder, a: _call(builder, "fabs", a))
+
+
+def where(mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """Select lane by lane."""
+    return np.where(mask, chosen, otherwise)
+
+
+def maximum(a: Any, b: Any) -> Any:
+    """Return the larger value in each lane."""
+    return np.maximum(a, b)
+
+
+def any_lane(mask: Any) -> Any:
+    """Tell whether a condition holds in some lane."""
+    return np.any(mask)
+
+
+def sqrt(x: Any) -> Any:
+    """Return the square root in each lane."""
+    return np.sqrt(x)
+
+
+def nearest_whole(x: Any) -> Any:
+    """Round each lane."""
+    return np.rint(x)
+
+
+def power_of_two(exponent: Any) -> Any:
+    """Return 2ᵏ in each lane, for whole k from −1022 to 1023."""
+    return np.exp2(exponent)
+
+
+def _maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _any_lane(builder: Any, mask: Any) -> Any:
+    bits = ir.IntType(getattr(mask.type, "count", 1))
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
+
+
+def _power_of_two(builder: Any, exponent: Any) -> Any:
+    # Adding 2⁵² leaves the biased exponent in the low bits, from where it is shifted into place.
+    biased = builder.fadd(exponent, _REALS([2.0**52 + 1023] * WIDTH))
+    return builder.bitcast(builder.shl(builder.bitcast(biased, _INTEGERS), _INTEGERS([52] * WIDTH)), _REALS)
+
+
+_define(where, 3, LANES, lambda builder, *parts: builder.select(*parts), on_floats=types.float64)
+_define(maximum, 2, LANES, _maximum, on_floats=types.float64)
+_define(any_lane, 1, types.boolean, _any_lane, on_floats=types.boolean)
+_define(sqrt, 1, LANES, lambda builder, x: _call(builder, "sqrt", x))
+_define(nearest_whole, 1, LANES, lambda builder, x: _call(builder, "rint", x))
+_define(power_of_two, 1, LANES, _power_of_two)
+
+
+@intrinsic
+def as_lanes(typing: Any, array: Any) -> Any:
+    """View a contiguous float array, whose last axis has length `WIDTH`, as an array of lanes."""
+    if not (isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64):
+        return None
+    result = types.Array(LANES, array.ndim - 1, "C", aligned=False)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, view = make_array(array)(context, builder, arguments[0]), make_array(result)(context, builder)
+        populate_array(
+            view,
+            data=builder.bitcast(source.data, view.data.type),
+            shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
+            strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
+            itemsize=context.get_constant(types.intp, 8 * WIDTH),
+            meminfo=source.meminfo,
+        )
+        context.nrt.incref(builder, array, arguments[0])
+        return view._getvalue()
+
+    return result(array), generate

@@ -1,0 +1,62 @@
+"""The exponential and the normal distribution in vector lanes, which the C library does not offer."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import erfcx
+
+from .compiling import inlined
+from .lanes import maximum, nearest_whole, power_of_two, where
+
+_LOG_2_HIGH, _LOG_2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(12, 0, -1))
+
+
+def _scaled_tail(t: Any) -> Any:
+    x = 4 * (1 + t) / (1 - t)
+    return erfcx(x / np.sqrt(2)) / 2 * (x + 4)
+
+
+# N(−x) e^(x²/2) (x + 4) is smooth in t = (x − 4)/(x + 4) all the way to infinity.
+_TAIL = tuple(Chebyshev.interpolate(_scaled_tail, 20).convert(kind=Polynomial).coef[::-1].tolist())
+
+
+@inlined
+def _horner(coefficients: Any, x: Any) -> Any:
+    total = coefficients[0] * x + coefficients[1]
+    for k in range(2, len(coefficients)):
+        total = total * x + coefficients[k]
+    return total
+
+
+@inlined
+def _exp_parts(x: Any) -> tuple[Any, Any]:
+    """Return 2ᵏ and f with eˣ = 2ᵏ (1 + f), for x up to 700."""
+    x = maximum(x, -700.0)
+    k = nearest_whole(x * (1 / math.log(2)))
+    rest = x - k * _LOG_2_HIGH - k * _LOG_2_LOW
+    return power_of_two(k), rest * _horner(_TAYLOR, rest)
+
+
+@inlined
+def exp(x: Any) -> Any:
+    """Return eˣ."""
+    scale, fraction = _exp_parts(x)
+    return scale + scale * fraction
+
+
+@inlined
+def expm1(x: Any) -> Any:
+    """Return eˣ − 1."""
+    scale, fraction = _exp_parts(x)
+    return (scale - 1.0) + scale * fraction
+
+
+@inlined
+def weighted_cdf(x: Any, weight: Any, bell: Any) -> Any:
+    """Return weight·N(x), given bell = weight·e^(−x²/2)."""
+    inverse = 1.0 / (abs(x) + 4.0)
+    tail = bell * inverse * _horner(_TAIL, 1.0 - 8.0 * inverse)
+    return where(x < 0.0, tail, weight - tail)
