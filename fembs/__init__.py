@@ -47,6 +47,7 @@ __all__ = [
     "FiniteElements",
     "ImplicitEuler",
     "InputError",
+    "Mesh",
     "Neumann",
     "Option",
     "Payoff",
@@ -66,6 +67,7 @@ __all__ = [
     "log_operator",
     "mass",
     "price",
+    "read_mesh",
     "solve",
     "spot_operator",
 ]

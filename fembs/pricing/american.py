@@ -47,7 +47,12 @@ class _Level(NamedTuple):
 
 # Each level gains a factor of about 8. The last ones are A-stable, for a spot that falls very fast.
 _LEVELS = (
-    *map(_Level, (8, 10, 12, 14, 17, 20, 24, 32, 44), (10, 16, 24, 36, 54, 84, 132, 220, 400), np.linspace(5, 8.4, 9)),
+    *map(
+        _Level,
+        (8, 10, 12, 14, 17, 20, 24, 32, 44),
+        (10, 16, 24, 36, 54, 84, 132, 220, 400),
+        np.linspace(5, 8.4, 9),
+    ),
     _Level(48, 1000, 8.7),
     _Level(40, 1000, 7.0, 2),
     _Level(52, 2500, 7.5, 2),
@@ -126,7 +131,9 @@ def price_americans(contracts: Americans, spots: Array, tol: Any) -> tuple[Array
     Every contract must have one boundary. Rows with equal rT, qT and σ√T share one solve.
     """
     side, strike, interest, dividends, deviation = contracts
-    european = Europeans(side, -side * strike, side, strike, np.exp(interest - dividends), np.exp(-interest), deviation)
+    european = Europeans(
+        side, -side * strike, side, strike, np.exp(interest - dividends), np.exp(-interest), deviation
+    )
     rows, error = price_europeans(european, spots, tol / 10)
 
     call, spots_or_least = side > 0, np.maximum(spots, 1e-150 * strike)

@@ -30,7 +30,9 @@ _POWER = 2.5
 # Row n holds the weights of this step and of the earlier ones: in the BDF formula of order n, and in the
 # extrapolation from n steps.
 _RANGE = range(_HISTORY + 1)
-_BDF = np.array([[(-1) ** k * sum(math.comb(j, k) / j for j in _RANGE[1 : n + 1]) for k in _RANGE] for n in _RANGE])
+_BDF = np.array(
+    [[(-1) ** k * sum(math.comb(j, k) / j for j in _RANGE[1 : n + 1]) for k in _RANGE] for n in _RANGE]
+)
 _AHEAD = np.array([[(-1.0) ** (k + 1) * math.comb(n, k) for k in _RANGE] for n in _RANGE])
 
 
@@ -85,7 +87,9 @@ def _eliminate(matrices: Array, weights: Any, known: Any, guess: Any, rows: Any)
 
 
 @inlined
-def _move_boundary(contract: Any, market: Any, b: Any, vertex: Any, flux: Any, sliding: Any, longest: Any) -> Any:
+def _move_boundary(
+    contract: Any, market: Any, b: Any, vertex: Any, flux: Any, sliding: Any, longest: Any
+) -> Any:
     """Solve the vertex's equation by Newton's method; return the change of b, and u there.
 
     The cell's speed changes by `sliding` times the change of b.
@@ -106,7 +110,9 @@ def _move_boundary(contract: Any, market: Any, b: Any, vertex: Any, flux: Any, s
 
 
 @inlined
-def _march(contract: Any, matrices: Array, steps: int, order: int, reach: float, result: Any, work: Any) -> None:
+def _march(
+    contract: Any, matrices: Array, steps: int, order: int, reach: float, result: Any, work: Any
+) -> None:
     rate, dividend_yield, deviation, origin = contract[0], contract[1], contract[2], contract[3]
     past, known, u, rows = work
     size, zero, diffusion = matrices.shape[1], 0.0 * rate, 0.5 * deviation * deviation
@@ -149,7 +155,9 @@ def _march(contract: Any, matrices: Array, steps: int, order: int, reach: float,
             change, u[_PAD] = _move_boundary(contract, market, b, rows[0], flux, sliding, longest)
             b = b + change
             for i in range(1, size):
-                u[i + _PAD] = rows[i, 2] + change * sliding * rows[i, 3] - rows[i, 0] * u[i] - rows[i, 1] * u[i + 1]
+                u[i + _PAD] = (
+                    rows[i, 2] + change * sliding * rows[i, 3] - rows[i, 0] * u[i] - rows[i, 1] * u[i + 1]
+                )
             if (attempt or 1 < step < steps) and not any_lane(abs(change) > 0.1 * longest):
                 break
 

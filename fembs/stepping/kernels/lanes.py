@@ -18,7 +18,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numba.np.arrayobj import make_array, populate_array
 
 WIDTH = 8
-_REALS, _INTEGERS, _FLAGS = (ir.VectorType(t, WIDTH) for t in (ir.DoubleType(), ir.IntType(64), ir.IntType(1)))
+_REALS, _INTEGERS, _FLAGS = (
+    ir.VectorType(t, WIDTH) for t in (ir.DoubleType(), ir.IntType(64), ir.IntType(1))
+)
 
 
 class _Vector(types.Type):
@@ -35,13 +37,17 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     """Return a vector as it is, and a number copied into every lane."""
     if isinstance(kind, _Vector):
         return value
-    first = builder.insert_element(_REALS(None), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0))
+    first = builder.insert_element(
+        _REALS(None), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0)
+    )
     return builder.shuffle_vector(first, _REALS(None), ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
     signature = ir.FunctionType(_REALS, [_REALS] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), values)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), values
+    )
 
 
 def _define(function: Any, arity: int, result: Any, emit: Callable[..., Any], on_floats: Any = None) -> None:

@@ -17,7 +17,11 @@ def _premium(front: Array, x: float) -> tuple[float, float, float]:
     older, newer, slope, bend = 0.0, 1.0, 0.0, 0.0
     value = first = second = 0.0
     for k in range(len(front) - 2):
-        value, first, second = value + front[2 + k] * newer, first + front[2 + k] * slope, second + front[2 + k] * bend
+        value, first, second = (
+            value + front[2 + k] * newer,
+            first + front[2 + k] * slope,
+            second + front[2 + k] * bend,
+        )
         bend, slope = y * bend + (k + 2) * slope, y * slope + (k + 1) * newer
         older, newer = newer, ((2 * k + 1) * y * newer - k * older) * (1 / (k + 1))
     return value, first * 2 / front[1], second * 4 / front[1] ** 2
