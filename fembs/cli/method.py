@@ -7,8 +7,10 @@ from typing import Annotated, Any
 from typer import Option as Flag
 
 from ..errors import InputError
+from ..io.meshes import read_mesh
 from ..methods import METHODS, make_space
 from ..stepping.boundary import CONDITIONS
+from ..stepping.iterative import LINEAR_SOLVERS
 from ..stepping.schemes import SCHEMES
 from ..stepping.schemes.theta import Theta
 from ..system import Space
@@ -25,6 +27,17 @@ class MethodOptions:
     mesh: Annotated[str | None, Flag(metavar="graded|uniform|FILE", help="The mesh. [default: graded]")] = (
         None
     )
+    shape: Annotated[
+        float | None, Flag(help="The width of an rbf-mq or rbf-gaussian kernel, in node spacings.")
+    ] = None
+    smoothing: Annotated[
+        bool | None,
+        Flag(
+            "--smoothing/--no-smoothing",
+            help="Correct the payoff at its kinks, for fd, bspline and rbf. [default: smoothing]",
+            show_default=False,
+        ),
+    ] = None
     coordinates: Annotated[str | None, Flag(help="spot, log or heat. [default: log]")] = None
     s_min: Annotated[float | None, Flag(help="The lowest spot of the domain.")] = None
     s_max: Annotated[float | None, Flag(help="The highest spot of the domain.")] = None
@@ -37,14 +50,24 @@ class MethodOptions:
     ] = None
     steps: Annotated[int | None, Flag(help="The number of time steps.")] = None
     time_grid: Annotated[str | None, Flag(help="uniform or graded.")] = None
+    linear_solver: Annotated[str, Flag(help=f"One of {', '.join(LINEAR_SOLVERS)}.")] = "direct"
     exercise_solver: Annotated[str, Flag(help="policy or psor, for American exercise.")] = "policy"
 
     def space(self, method: str) -> Space:
         """Return the space of the named method."""
         mesh: Any = self.mesh
-        if mesh not in (None, "graded", "uniform") and not Path(mesh).exists():
-            raise InputError(f"--mesh must be graded, uniform or a mesh file, but {mesh} does not exist")
-        return make_space(method, degree=self.degree, cells=self.cells, mesh=mesh)
+        if mesh not in (None, "graded", "uniform"):
+            if not Path(mesh).exists():
+                raise InputError(f"--mesh must be graded, uniform or a mesh file, but {mesh} does not exist")
+            mesh = read_mesh(mesh)
+        return make_space(
+            method,
+            degree=self.degree,
+            cells=self.cells,
+            mesh=mesh,
+            shape=self.shape,
+            smoothing=self.smoothing,
+        )
 
     def settings(self) -> dict[str, Any]:
         """Return the keyword arguments of `solve`, except the space."""
@@ -57,5 +80,6 @@ class MethodOptions:
             "coordinates": self.coordinates,
             "domain": None if self.s_min is None and self.s_max is None else (self.s_min, self.s_max),
             "boundary": self.boundary,
+            "linear_solver": self.linear_solver,
             "exercise_solver": self.exercise_solver,
         }

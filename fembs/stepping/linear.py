@@ -27,6 +27,3 @@ class Direct(LinearSolver):
         """Factor the matrix."""
         solve = factorise(matrix)
         return lambda right, guess: (solve(right), None)
-
-
-LINEAR_SOLVERS: dict[str, type[LinearSolver]] = {"direct": Direct}

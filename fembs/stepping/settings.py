@@ -1,7 +1,8 @@
 """The user's choices for the march, checked and completed with defaults."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from ..errors import InputError
 from ..problem.problem import SAME_DATE
 from ..system import System
 from .complementarity import EXERCISE_SOLVERS, ExerciseSolver
-from .linear import LINEAR_SOLVERS, Direct, LinearSolver
+from .iterative import LINEAR_SOLVERS
+from .linear import Direct, LinearSolver
 from .march import History, march, storage_stride
 from .schemes import SCHEMES, Scheme
 from .stepper import Stepper
@@ -25,7 +27,10 @@ def _resolve(name: str, given: Any, kind: type, options: Mapping[str, Callable[.
 
 @dataclass(frozen=True)
 class MarchSettings:
-    """The arguments of `solve` that concern time. American exercise holds up to τ = `exercise_until`."""
+    """The arguments of `solve` that concern time.
+
+    American exercise holds up to τ = `exercise_until`, and `effort` multiplies the default number of steps.
+    """
 
     maturity: float
     exercise_until: float
@@ -36,6 +41,7 @@ class MarchSettings:
     exercise_solver: ExerciseSolver
     store: str | None
     stored_times: Array
+    effort: float = 1.0
 
     @classmethod
     def read(
@@ -101,6 +107,22 @@ class MarchSettings:
             self.maturity - np.append(known, self.stored_times[gaps.min(axis=0) > SAME_DATE * self.maturity])
         )
 
+    def _default_plan(self, stepper: Stepper, stops: Array) -> list[Steps]:
+        power = TIME_GRIDS[self.time_grid]
+        steps = math.ceil(self.effort * power * self.scheme.default_steps(stepper, self.maturity))
+        plan = []
+        # Each event makes a new kink, which needs its own share of steps.
+        for each in plan_steps(stops, steps, self.time_grid, at_least=max(4, min(steps, 400) // 16)):
+            longest = self.scheme.longest_step(stepper, each.start, each.end)
+            needed = math.ceil(1.1 * power * (each.end - each.start) / longest)
+            plan.append(replace(each, number=max(each.number, needed)))
+        if (total := sum(each.number for each in plan)) > limits.MAX_STEPS:
+            raise InputError(
+                f"scheme {self.scheme} needs {total:,} steps on this mesh, and the limit is "
+                f"{limits.MAX_STEPS:,}; use fewer cells or an implicit scheme"
+            )
+        return plan
+
     def run(
         self, system: System, dates: Sequence[float], initial: Array, restart: Callable[[float, Array], Array]
     ) -> tuple[History, Stepper, int]:
@@ -108,9 +130,7 @@ class MarchSettings:
         stepper = Stepper(system, self.linear_solver, self.exercise_solver)
         stops = self._stops(dates)
         if self.steps is None:
-            steps = self.scheme.default_steps(stepper, self.maturity) * TIME_GRIDS[self.time_grid]
-            # Each event makes a new kink, which needs its own share of steps.
-            plan = plan_steps(stops, steps, self.time_grid, at_least=max(4, min(steps, 400) // 16))
+            plan = self._default_plan(stepper, stops)
         elif self.steps < len(stops) - 1:
             raise InputError(
                 f"steps is {self.steps}, but dividends, exercise dates and stored times make "

@@ -8,11 +8,24 @@ from ..errors import ConvergenceError, InputError
 from ..linalg import factorise, replace_rows
 from .stepper import Stepper
 
-_DENSE_UP_TO = 600
+_DENSE_UP_TO = 200
+
+
+def sample_times(stepper: Stepper, start: float, end: float) -> list[float]:
+    """Return the times at which to look at the operator over an interval; they avoid jumps at its ends."""
+    shares = [0.5] if stepper.system.steady else [1e-6, 0.25, 0.5, 0.75, 1 - 1e-6]
+    return [start + (end - start) * share for share in shares]
 
 
 def explicit_step_limit(stepper: Stepper, tau: float) -> float:
     """Return the least 2 Re λ / |λ|² over the decaying modes λ of M⁻¹A, under the constraints."""
+    key = stepper.system.steady or tau
+    if key not in stepper.step_limits:
+        stepper.step_limits[key] = _step_limit(stepper, tau)
+    return stepper.step_limits[key]
+
+
+def _step_limit(stepper: Stepper, tau: float) -> float:
     size = stepper.system.mass.shape[0]
     operator = replace_rows(stepper.operator(tau), stepper.system.constrained)
     try:

@@ -24,6 +24,8 @@ class Stepper:
         Whether the system's obstacle holds in the present interval.
     iterations : list of int
         The count of every iterative solve so far.
+    step_limits : dict
+        The stability limits found so far, by time.
     """
 
     def __init__(self, system: System, linear_solver: LinearSolver, exercise_solver: ExerciseSolver) -> None:
@@ -31,6 +33,7 @@ class Stepper:
         self.exercising = False
         self.factorisations = 0
         self.iterations: list[int] = []
+        self.step_limits: dict[Hashable, float] = {}
         self._earliest, self._latest = -math.inf, math.inf
         self._operators: dict[Hashable, Any] = {}
         self._loads: dict[Hashable, Any] = {}
@@ -63,11 +66,12 @@ class Stepper:
     def matrix(self, tau: float, weight: complex) -> Matrix:
         """Return M + weight·A(τ), with the constrained rows holding C itself."""
         operator = self.operator(tau)
-        scales = np.repeat(self._row_weights(weight), np.diff(operator.indptr))
+        scales = np.repeat(self.row_weights(weight), np.diff(operator.indptr))
         scaled = sparse.csr_array((operator.data * scales, operator.indices, operator.indptr), operator.shape)
         return self.system.mass + scaled
 
-    def _row_weights(self, weight: complex) -> Array:
+    def row_weights(self, weight: complex) -> Array:
+        """Return `weight` for each row, but 1 for the constrained ones."""
         weights = np.full(self.system.mass.shape[0], weight)
         weights[self.system.constrained] = 1
         return weights
@@ -79,7 +83,7 @@ class Stepper:
 
         `known` must be zero in the constrained rows. `load` stands in for f(τ) if given.
         """
-        right = known + self._row_weights(weight) * (self.load(tau) if load is None else load)
+        right = known + self.row_weights(weight) * (self.load(tau) if load is None else load)
         obstacle = self.system.obstacle if self.exercising else None
 
         def prepare() -> Any:

@@ -33,3 +33,41 @@ def projected_sor(
         if change <= tol:
             return sweep
     return -1
+
+
+@kernel
+def relax(
+    starts: Array,
+    columns: Array,
+    entries: Array,
+    shares: Array,
+    right: Array,
+    values: Array,
+    successive: bool,
+    target: float,
+    limit: int,
+) -> int:
+    """Add `shares` of the residual to `values`, row by row if `successive` and otherwise all at once.
+
+    Return the sweeps that bring the residual's norm down to `target`, or −1 on failure.
+    """
+    residuals = right.copy()
+    for sweep in range(limit + 1):
+        squares = 0.0
+        for row in range(len(values)):
+            residual = right[row]
+            for k in range(starts[row], starts[row + 1]):
+                residual -= entries[k] * values[columns[k]]
+            residuals[row] = residual
+            squares += residual.real**2 + residual.imag**2
+        if squares**0.5 <= target:
+            return sweep
+        if not squares < 1e300:
+            break
+        for row in range(len(values)):
+            if successive:
+                residuals[row] = right[row]
+                for k in range(starts[row], starts[row + 1]):
+                    residuals[row] -= entries[k] * values[columns[k]]
+            values[row] += shares[row] * residuals[row]
+    return -1

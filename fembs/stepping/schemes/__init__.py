@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from .base import Scheme
 from .bdf2 import BDF2
+from .dufort_frankel import DuFortFrankel
 from .radau import Radau
 from .rannacher import Rannacher
 from .theta import CrankNicolson, ExplicitEuler, ImplicitEuler, Theta
@@ -16,4 +17,5 @@ SCHEMES: dict[str, Callable[..., Scheme]] = {
     "rannacher": Rannacher,
     "bdf2": BDF2,
     "radau": Radau,
+    "dufort-frankel": DuFortFrankel,
 }

@@ -1,5 +1,6 @@
 """What a time scheme provides."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -27,6 +28,10 @@ class Scheme(ABC):
     def default_steps(self, stepper: Stepper, maturity: float) -> int:
         """Return the number of steps to take when the user names none."""
         return {1: 4000, 2: 400}.get(self.order, 40)
+
+    def longest_step(self, stepper: Stepper, start: float, end: float) -> float:
+        """Return the longest step that the mesh allows between two times. Default steps keep within it."""
+        return math.inf
 
     @abstractmethod
     def advance(self, stepper: Stepper, steps: Sequence[Step], u: Array) -> Iterator[Array]:

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from ... import checks, limits
+from ... import checks
 from ...arrays import Array
 from ...errors import InputError
-from ..stability import explicit_step_limit
+from ..stability import explicit_step_limit, sample_times
 from ..stepper import Stepper
 from .base import Scheme, Step
 
@@ -43,26 +43,21 @@ class Theta(Scheme):
         """The order of convergence."""
         return 2 if self.theta == 0.5 else 1
 
-    def _longest_step(self, stepper: Stepper, start: float, end: float) -> float:
+    def longest_step(self, stepper: Stepper, start: float, end: float) -> float:
+        """Return the stability limit."""
         if self.theta >= 0.5:
             return math.inf
-        times = [start] if stepper.system.steady else [start + (end - start) * k / 4 for k in range(5)]
-        return min(explicit_step_limit(stepper, tau) for tau in times) / (1 - 2 * self.theta)
+        limit = min(explicit_step_limit(stepper, tau) for tau in sample_times(stepper, start, end))
+        return limit / (1 - 2 * self.theta)
 
     def default_steps(self, stepper: Stepper, maturity: float) -> int:
-        """Return enough steps for accuracy and for stability."""
-        stable = math.ceil(1.1 * maturity / self._longest_step(stepper, 0.0, maturity))
-        if stable > limits.MAX_STEPS:
-            raise InputError(
-                f"theta = {self.theta:g} needs {stable:,} steps to be stable on this mesh, and the limit is "
-                f"{limits.MAX_STEPS:,}; use fewer cells or theta >= 0.5"
-            )
+        """Return enough steps for accuracy."""
         # Crank-Nicolson damps nothing, so the payoff's kink needs short steps to die away.
-        return max(stable, 2000 if self.order == 2 else 4000)
+        return 2000 if self.order == 2 else 4000
 
     def advance(self, stepper: Stepper, steps: Sequence[Step], u: Array) -> Iterator[Array]:
         """Yield the solution after each step."""
-        limit = self._longest_step(stepper, steps[0].start, steps[-1].end)
+        limit = self.longest_step(stepper, steps[0].start, steps[-1].end)
         if (longest := max(steps[0].length, steps[-1].length)) > limit:
             raise InputError(
                 f"steps of {longest:.3g} years are unstable for theta = {self.theta:g}: the limit on this "

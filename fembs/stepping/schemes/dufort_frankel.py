@@ -1,0 +1,113 @@
+"""The Du Fort-Frankel scheme."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Array, Function, Matrix
+from ...errors import AccuracyWarning, InputError
+from ...linalg import factorise, replace_rows
+from ..stability import sample_times
+from ..stepper import Stepper
+from .base import Scheme, Step
+from .theta import theta_step
+
+# Bounds on ρ = Δτ² max D / (2T), which is about eight times the relative error that the extra term causes.
+_DEFAULT, _NOTICEABLE, _LARGE = 2e-4, 1e-3, 1e-2
+
+
+@dataclass(frozen=True)
+class DuFortFrankel(Scheme):
+    """(uⁿ⁺¹ − uⁿ⁻¹)/(2Δτ) = fⁿ − (A − D) uⁿ − D (uⁿ⁺¹ + uⁿ⁻¹)/2, with D the diagonal of A.
+
+    The scheme is explicit, for finite differences with equal steps, and starts with one Crank-Nicolson step.
+    Diffusion never makes it unstable, but it solves the equation with an extra term a (Δτ/h)² u_ττ. So it
+    converges only if Δτ/h tends to 0, and warns where that term matters. Steps in which the drift crosses
+    more than a cell are unstable, and are refused.
+    """
+
+    order = 2
+
+    def longest_step(self, stepper: Stepper, start: float, end: float) -> float:
+        """Return a step that is stable and keeps the extra term small."""
+        stiffness, speed = _rates(stepper, start, end)
+        return min(1 / speed, math.sqrt(2 * _DEFAULT * (end - start) / stiffness))
+
+    def advance(self, stepper: Stepper, steps: Sequence[Step], u: Array) -> Iterator[Array]:
+        """Yield the solution after each step."""
+        _check(stepper, steps)
+        system, length = stepper.system, steps[0].length
+        older, u = u, theta_step(stepper, steps[0], 0.5, u)
+        yield u
+        for index in range(1, len(steps)):
+            step = steps[index]
+            if index == 1 or not system.steady:
+                averaged, solve = _split(stepper, step)
+            right = 2 * length * (stepper.rate(step.start, u) + averaged @ (u - older / 2)) + older
+            right[system.constrained] = stepper.load(step.end)[system.constrained]
+            older, u = u, solve(right)
+            if stepper.exercising and system.obstacle:
+                # With a diagonal matrix, the complementarity problem is solved by taking the larger value.
+                u = np.maximum(u, system.obstacle.floor(step.end))
+            yield u
+
+
+def _split(stepper: Stepper, step: Step) -> tuple[Matrix, Function]:
+    """Return D, and the solver for M + Δτ D. It holds a boundary's one-sided rows whole, for stability."""
+    operator = stepper.operator(step.start)
+    edges = np.union1d(_wide_rows(operator), stepper.system.constrained)
+    averaged = replace_rows(sparse.diags_array(operator.diagonal()), edges, operator[edges])
+    weights = sparse.diags_array(stepper.row_weights(step.length))
+    return averaged, factorise(stepper.system.mass + weights @ averaged)
+
+
+def _wide_rows(matrix: Matrix) -> Array:
+    rows, columns = matrix.nonzero()
+    return np.unique(rows[np.abs(rows - columns) > 1])
+
+
+def _rates(stepper: Stepper, start: float, end: float) -> tuple[float, float]:
+    """Return the largest 2a/h² and the largest |b|/h over an interval."""
+    system, stiffness, speed = stepper.system, 1e-300, 1e-300
+    for tau in sample_times(stepper, start, end):
+        operator = stepper.operator(tau)
+        edges = np.union1d(_wide_rows(operator), system.constrained)
+        same = replace_rows(sparse.eye_array(operator.shape[0]), system.constrained)
+        # A knock-in has four ends; any more wide rows are not a boundary's.
+        if len(edges) > 4 or (system.mass != same).nnz:
+            raise InputError(
+                "scheme 'dufort-frankel' averages the middle value of a three-point difference, which this "
+                "space does not have; use method 'fd', or another scheme"
+            )
+        inner = replace_rows(operator, edges)
+        stiffness = max(stiffness, inner.diagonal().max())
+        speed = max(speed, np.abs(inner.diagonal(1)[1:] - inner.diagonal(-1)[:-1]).max())
+    return stiffness, speed
+
+
+def _check(stepper: Stepper, steps: Sequence[Step]) -> None:
+    start, end, length = steps[0].start, steps[-1].end, steps[0].length
+    stiffness, speed = _rates(stepper, start, end)
+    if steps[-1].length != length:
+        raise InputError("scheme 'dufort-frankel' is centred in time, so time_grid must be 'uniform'")
+    if len(steps) == 1:
+        return
+    if length * speed > 1:
+        raise InputError(
+            f"steps of {length:.3g} years are unstable for scheme 'dufort-frankel', because the drift "
+            f"crosses a cell in {1 / speed:.3g}; take {length * speed:.3g} times as many steps"
+        )
+    extra = length**2 * stiffness / (2 * (end - start))
+    # Past Δτ D = 8 the extra term is hundreds of times the error in space, so more cells only do harm.
+    if extra > (_NOTICEABLE if length * stiffness > 8 else _LARGE):
+        warnings.warn(
+            f"Du Fort-Frankel is inconsistent with steps of {length:.3g} years on this mesh: its extra term "
+            f"changes the time value by about {extra / 8:.2%}; take {math.sqrt(extra / _DEFAULT):.0f} "
+            "times as many steps, and keep them in proportion to the square of the cells",
+            AccuracyWarning,
+            stacklevel=2,
+        )
