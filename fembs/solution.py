@@ -1,5 +1,7 @@
 """The result of `solve`."""
 
+import math
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .arrays import Array
 from .errors import InputError
+from .export import write_line
 from .problem.greeks import shaped
 from .stepping.contract import Contract
 from .stepping.exercise_region import exercise_intervals
@@ -79,6 +82,10 @@ class BaseSolution:
         """Return the vector u at a stored calendar time, before any event of that date is applied."""
         return self._history.coefficients[self._slot(t)].copy()
 
+    def stored_time(self, t: float) -> float:
+        """Return the entry of `times` that t stands for, or raise `InputError` if there is none."""
+        return float(self.times[::-1][self._slot(t)])
+
     def _slot(self, t: float) -> int:
         """Return the place in the history of a stored calendar time."""
         distance = np.abs(self.times - checks.number("t", t))
@@ -147,13 +154,17 @@ class Solution(BaseSolution):
         spots = checks.array("spot", spot, at_least=0)
         return shaped(self.rows(spots.ravel(), t, greeks=row > 0)[row], spots.shape)
 
-    def _arrival(self, t: float) -> tuple[Array, float]:
+    def _arrival(self, t: float, after: bool = False) -> tuple[Array, float]:
         """Return the coefficients at a stored time, and that time as the contract knows it."""
         slot = self._slot(t)
-        return self._history.coefficients[slot], self._contract.date(self._history.taus[slot])
+        date = self._contract.date(self._history.taus[slot])
+        return self._history.coefficients[slot], math.nextafter(date, self.option.maturity) if after else date
 
-    def rows(self, spots: Array, t: float, *, greeks: bool = True) -> Array:
-        """Return value and, if `greeks`, delta, gamma and theta, stacked, at a flat array of spots."""
+    def rows(self, spots: Array, t: float, *, greeks: bool = True, after: bool = False) -> Array:
+        """Return value and, if `greeks`, delta, gamma and theta, stacked, at a flat array of spots.
+
+        With `after` they are those just after the dividend or the chance to exercise of that date.
+        """
         (low, high), problem = self.domain, self._contract.problem
         free = ~problem.barrier.hit(spots) if problem.barrier and problem.barrier.knock == "out" else True
         outside = ((spots < low * (1 - 1e-12)) | (spots > high * (1 + 1e-12))) & free
@@ -162,17 +173,21 @@ class Solution(BaseSolution):
                 f"spot {spots[outside][0]:g} is outside the domain [{low:g}, {high:g}] of this solution; "
                 "solve on a wider domain, or use price(), which serves any spot"
             )
-        u, t = self._arrival(t)
+        u, t = self._arrival(t, after)
         spots = np.clip(spots, low, high)
         rows = self._contract.profiles(u, t)[-1].at(spots, greeks)
         if greeks and problem.american_from <= t < problem.maturity and t not in problem.dividends:
-            rows[3, self.exercised(spots, t)] = 0.0
+            rows[3, self.exercised(spots, t, after=after)] = 0.0
         return rows
 
-    def exercised(self, spots: Array, t: float) -> Array:
+    def exercised(self, spots: Array, t: float, *, after: bool = False) -> Array:
         """Tell at which of a flat array of spots exercise is optimal at a stored time."""
-        ends = exercise_intervals(self._contract, *self._arrival(t))
-        inside = np.searchsorted(ends.ravel(), spots, side="right") % 2 == 1
+        (u, t), problem = self._arrival(t, after), self._contract.problem
+        if t == problem.maturity:
+            inside = self._contract.profiles(u, t)[0].value(spots) > 0
+        else:
+            ends = exercise_intervals(self._contract, u, t)
+            inside = np.searchsorted(ends.ravel(), spots, side="right") % 2 == 1
         if (barrier := self.option.barrier) is not None:
             inside &= barrier.hit(spots) == (barrier.knock == "in")
         return inside
@@ -189,3 +204,33 @@ class Solution(BaseSolution):
         regions = [exercise_intervals(self._contract, u, t) for u, t in allowed]
         ends = np.array([(r.min(), r.max()) if len(r) else (np.nan, np.nan) for r in regions]).reshape(-1, 2)
         return ExerciseBoundary(np.array([t for _, t in allowed]), ends[:, 0], ends[:, 1])
+
+    def write(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        t: ArrayLike | None = None,
+        surface: bool = False,
+        samples: int | None = None,
+    ) -> None:
+        """Write the solution for ParaView, with S as the first coordinate.
+
+        The point arrays are ``value``, ``delta``, ``gamma`` and ``theta``; ``exact`` and ``error`` (value
+        minus exact) where there is a closed form; and, with early exercise, ``exercise``, which is 1 where
+        it is optimal and 0 elsewhere.
+
+        Parameters
+        ----------
+        path : str or path
+            A ``.vtu``, ``.vtk`` or ``.xdmf`` file for one time or for the surface. ``NAME.pvd`` is a time
+            series, whose steps go in the folder ``NAME_steps``.
+        t : float or array_like, optional
+            Stored calendar times. The default is today for a snapshot; for a series or a surface it is the
+            stored times, thinned to 101, and every event date.
+        surface : bool
+            Write quadrilaterals over (S, t), ready for Warp By Scalar.
+        samples : int, optional
+            The straight pieces into which each cell is cut. The default is the degree, or more if that
+            makes fewer than 600 in all.
+        """
+        write_line(self, self._contract, path, t, surface, samples)
