@@ -2,20 +2,25 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Array
+from .defaults import solve_with_defaults
 from .errors import InputError
+from .fem.triangle_space import TriangleElements
 from .grids import LineSpace
 from .methods import make_space
+from .plane_solution import TwoFactorSolution
+from .plane_solver import solve_plane
 from .problem.coordinates import COORDINATES
 from .problem.equation import Equation, default_domain
 from .problem.models import BlackScholes
 from .problem.option import Option
+from .problem.plane_models import PlaneModel
 from .problem.problem import Problem
 from .problem.reach import Reach, typical_spot
 from .solution import Solution, Stats
@@ -25,33 +30,39 @@ from .stepping.settings import MarchSettings
 from .system import Space
 
 
-def solve(
+@overload
+def solve(option: Option, model: BlackScholes, **choices: Any) -> Solution: ...
+@overload
+def solve(option: Option, model: PlaneModel, **choices: Any) -> TwoFactorSolution: ...
+def solve(  # type: ignore[misc]
     option: Option,
-    model: BlackScholes,
+    model: BlackScholes | PlaneModel,
     *,
     space: Space | str | None = None,
     scheme: Any = None,
     steps: int | None = None,
     time_grid: str | None = None,
     coordinates: str | None = None,
-    domain: tuple[float | None, float | None] | None = None,
+    domain: Any = None,
     spot: ArrayLike | None = None,
     boundary: Any = None,
     source: Callable[..., Any] | None = None,
     linear_solver: Any = "direct",
     exercise_solver: Any = "policy",
     store: Any = None,
-) -> Solution:
+) -> Solution | TwoFactorSolution:
     """Solve V_t + ½σ²S² V_SS + (r − q) S V_S − r V + source = 0 with the discretisation that you choose.
 
-    Nothing here controls the error; for a price to a tolerance, use `price`.
+    Nothing here controls the error; for a price to a tolerance, use `price`. If both the cells and the steps
+    are left to their defaults, a coarser solve checks them, and `AccuracyWarning` reports a difference of
+    more than 0.1%.
 
     Parameters
     ----------
     option : Option
         The contract.
-    model : BlackScholes
-        The model.
+    model : BlackScholes, TwoAssets or Heston
+        The model. See the notes for what changes with two factors.
     space : Space or str, optional
         The method in space, or its name. The default is ``FiniteElements("bernstein", degree=4)``.
     scheme : Scheme or str, optional
@@ -74,7 +85,8 @@ def solve(
     source : callable, optional
         A source term ``f(spot, t)``, in money per year, as for a manufactured solution.
     linear_solver : LinearSolver or str
-        How each implicit step is solved.
+        How each implicit step is solved: "direct", "jacobi", "gauss-seidel", "sor", "cg", "gmres" or
+        "bicgstab".
     exercise_solver : {"policy", "psor"}, PolicyIteration or ProjectedSOR
         How each step with American exercise is solved.
     store : {"all", "ends"} or array_like, optional
@@ -83,33 +95,47 @@ def solve(
 
     Returns
     -------
-    Solution
+    Solution or TwoFactorSolution
         Value, delta, gamma and theta at any spots in the domain and any stored time.
+
+    Notes
+    -----
+    With two factors, `space` is `TriangleElements`, and the default scheme is "single-pole", or "splitting"
+    with American exercise. The coordinates are "log", or "spot" on a mesh of your own. `domain` is two
+    pairs, one for each state variable. `boundary` is `Dirichlet`, `KnockOut` or "free", or maps the mesh's
+    boundary names to them. Sources and Dirichlet data are functions ``f(s1, s2, t)`` or ``f(s, v, t)``.
     """
     started = time.perf_counter()
+    marching = {
+        "scheme": scheme,
+        "steps": steps,
+        "time_grid": time_grid,
+        "linear_solver": linear_solver,
+        "exercise_solver": exercise_solver,
+        "store": store,
+    }
+    if isinstance(model, PlaneModel):
+        return solve_plane(option, model, space, coordinates, domain, spot, boundary, source, marching)
+    if isinstance(space, TriangleElements):
+        raise InputError("TriangleElements need a model with two factors; use FiniteElements for one")
     spots = checks.array("spot", [] if spot is None else spot, at_least=0).ravel()
     space = make_space(space or "bernstein") if space is None or isinstance(space, str) else space
     checks.instance("space", space, Space, "FiniteElements('bernstein', degree=3) or a method's name")
     ends = _given_ends(domain, space)
     middle = np.array([np.sqrt(ends[0] * ends[1]) or ends[1] / 2] if None not in ends else spots)
     problem = Problem(option, model, typical_spot(middle))
-    settings = MarchSettings.read(
-        problem.maturity,
-        problem.american_from,
-        scheme=scheme,
-        steps=steps,
-        time_grid=time_grid,
-        linear_solver=linear_solver,
-        exercise_solver=exercise_solver,
-        store=store,
-    )
+    settings = MarchSettings.read(problem.maturity, problem.american_from, **marching)
     if source is not None:
         checks.instance("source", source, Callable, "lambda spot, t: 0.0")
     equations = _equations(problem, coordinates, ends, spots, source)
     if isinstance(space, LineSpace):
         settings.check_storage(space.cell_count(equations[0]) * space.unknowns_per_cell)
-    layers = [Layer(each, space.discretise(each), waiting=index > 0) for index, each in enumerate(equations)]
-    return solve_contract(Contract(layers), settings, _conditions(boundary, problem), started)
+
+    def run(space: Space, settings: MarchSettings) -> Solution:
+        layers = [Layer(each, space.discretise(each), waiting=k > 0) for k, each in enumerate(equations)]
+        return solve_contract(Contract(layers), settings, _conditions(boundary, problem), started)
+
+    return solve_with_defaults(run, space, settings, equations[0], spots)
 
 
 def solve_contract(

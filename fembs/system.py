@@ -107,6 +107,53 @@ class Discretisation(ABC):
         """Return the points for early exercise, or raise `InputError` to say why there are none."""
 
 
+@dataclass(frozen=True, eq=False)
+class Triangulation:
+    """The arrays of a `Mesh` of triangles, but with positions x for points, and taken on trust."""
+
+    points: Array
+    cells: Array
+    boundaries: Mapping[str, Array]
+
+
+class PlaneDiscretisation(Discretisation):
+    """A discretisation on triangles. Positions have the shape (n, 2), and kinks are lines (a, b, c).
+
+    Attributes
+    ----------
+    mesh : Triangulation
+        The triangles and the named boundaries.
+    """
+
+    mesh: Triangulation
+
+    @property
+    @abstractmethod
+    def points(self) -> Array:
+        """The position of each unknown's node."""
+
+    @property
+    @abstractmethod
+    def outline(self) -> Array:
+        """The two vertices of every facet of the boundary."""
+
+    @abstractmethod
+    def facet_rows(self, facets: Array) -> Array:
+        """Return the unknowns that live on facets, given by their vertices."""
+
+    @abstractmethod
+    def interpolation(self, rows: Array) -> Matrix:
+        """Return the map from values at the nodes of whole facets to the coefficients of the same rows."""
+
+    @abstractmethod
+    def project(self, function: Function, kinks: Any, *, rough: bool = False) -> Array:
+        """Return the coefficients of a function, which may be `rough` away from its known kinks too."""
+
+    @abstractmethod
+    def project_maximum(self, u: Array, function: Function) -> Array:
+        """Return the coefficients that represent max(u, function)."""
+
+
 class Space(ABC):
     """A recipe for a discretisation: a method with its degree and mesh."""
 

@@ -13,7 +13,9 @@ from .. import checks
 from ..errors import InputError
 from ..problem.models import BlackScholes, Dividend
 from ..problem.option import American, Barrier, Bermudan, Option
+from ..problem.pair_payoffs import PAIR_PAYOFFS
 from ..problem.payoffs import PAYOFFS
+from ..problem.plane_models import Heston, PlaneModel, TwoAssets
 
 _FUNCTION = "X|FILE.py:NAME"
 
@@ -29,11 +31,15 @@ class ContractOptions:
         str, Flag(metavar=_FUNCTION, help="The continuous rate (3% is 0.03), or a function f(t).")
     ]
     vol: Annotated[
-        str, Flag(metavar=_FUNCTION, help="The volatility (20% is 0.2), or a function f(spot, t).")
-    ]
-    spot: Annotated[list[float] | None, Flag(help="A spot; repeat for more. [default: the strike]")] = None
+        str | None,
+        Flag(metavar=_FUNCTION, help="The volatility (20% is 0.2), a function f(spot, t), or a pair X,Y."),
+    ] = None
+    spot: Annotated[
+        list[str] | None,
+        Flag(metavar="S|S1,S2", help="A spot, or a pair with --on; repeat for more. [default: the strike]"),
+    ] = None
     dividend_yield: Annotated[
-        str, Flag(metavar=_FUNCTION, help="The continuous yield, or a function f(t).")
+        str, Flag(metavar=_FUNCTION, help="The continuous yield, a function f(t), or a pair X,Y.")
     ] = "0"
     dividend: Annotated[
         list[str] | None,
@@ -54,10 +60,26 @@ class ContractOptions:
         None
     )
 
+    on: Annotated[str | None, Flag(help=f"Two assets: the payoff is on their {', '.join(PAIR_PAYOFFS)}.")] = (
+        None
+    )
+    weights: Annotated[str | None, Flag(metavar="W1,W2", help="Of a basket. [default: 0.5,0.5]")] = None
+    correlation: Annotated[float | None, Flag(help="Of the two assets, or of the spot and its variance.")] = (
+        None
+    )
+    v0: Annotated[float | None, Flag(help="Heston: today's variance, in place of --vol.")] = None
+    kappa: Annotated[float | None, Flag(help="Heston: the speed of mean reversion.")] = None
+    long_variance: Annotated[float | None, Flag(help="Heston: the long-run variance, theta.")] = None
+    vol_of_vol: Annotated[float | None, Flag(help="Heston: the volatility of the variance.")] = None
+
     @property
-    def spots(self) -> list[float]:
-        """The spots, or the strike if none was given."""
-        return self.spot or [self.strike]
+    def spots(self) -> list[Any]:
+        """The spots, as pairs for two assets, or the strike if none was given."""
+        if self.on is None:
+            return [_numbers("--spot", text, 1)[0] for text in self.spot or ()] or [self.strike]
+        if not self.spot:
+            raise InputError("two assets need --spot S1,S2, such as --spot 100,90")
+        return [_numbers("--spot", text, 2) for text in self.spot]
 
     def option(self) -> Option:
         """Return the contract."""
@@ -65,16 +87,59 @@ class ContractOptions:
         if self.cash is not None and not self.payoff.startswith("cash"):
             raise InputError(f"--cash belongs to cash-call and cash-put, not to {self.payoff}")
         payoff = kind(self.strike) if self.cash is None else kind(self.strike, self.cash)
+        if self.weights is not None and self.on != "basket":
+            raise InputError("--weights needs --on basket")
+        if self.on is not None:
+            weights = {} if self.weights is None else {"weights": _numbers("--weights", self.weights, 2)}
+            payoff = checks.choice("--on", self.on, PAIR_PAYOFFS)(payoff, **weights)
         return Option(payoff, self.maturity, exercise=self._exercise(), barrier=self._barrier())
 
-    def model(self) -> BlackScholes:
-        """Return the model."""
+    def model(self) -> Any:
+        """Return the model: two assets with --on, Heston with its flags, and otherwise Black-Scholes."""
+        if self.on is not None or any(value is not None for value in self._heston_flags.values()):
+            return self._plane_model()
+        if self.correlation is not None:
+            raise InputError("--correlation needs two assets (--on) or the Heston model (--v0)")
+        if self.vol is None:
+            raise InputError("--vol is missing; give it, such as --vol 0.2, or the Heston model's --v0")
         return BlackScholes(
             rate=_number_or_function("--rate", self.rate),
             vol=_number_or_function("--vol", self.vol),
             dividend_yield=_number_or_function("--dividend-yield", self.dividend_yield),
             dividends=[_dividend(text) for text in self.dividend or ()],
         )
+
+    @property
+    def _heston_flags(self) -> dict[str, Any]:
+        return {
+            "--v0": self.v0,
+            "--kappa": self.kappa,
+            "--long-variance": self.long_variance,
+            "--vol-of-vol": self.vol_of_vol,
+        }
+
+    def _plane_model(self) -> PlaneModel:
+        name, needed, foreign = "the Heston model", self._heston_flags, {"--vol": self.vol}
+        if self.on is not None:
+            name, needed, foreign = "two assets", foreign, needed
+        if extra := [
+            f for f, value in {**foreign, "--dividend": self.dividend or None}.items() if value is not None
+        ]:
+            raise InputError(f"{extra[0]} does not apply to {name}; leave it out")
+        if missing := [
+            f for f, value in {**needed, "--correlation": self.correlation}.items() if value is None
+        ]:
+            raise InputError(f"for {name}, also give {', '.join(missing)}")
+        shared: dict[str, Any] = {
+            "rate": _numbers("--rate", self.rate, 1)[0],
+            "correlation": self.correlation,
+        }
+        if self.on is not None:
+            vols = _numbers("--vol", needed["--vol"], 2, shared=True)
+            yields = _numbers("--dividend-yield", self.dividend_yield, 2, shared=True)
+            return TwoAssets(vols=vols, dividend_yields=yields, **shared)
+        shared.update(zip(("v0", "kappa", "theta", "vol_of_vol"), needed.values(), strict=True))
+        return Heston(dividend_yield=_numbers("--dividend-yield", self.dividend_yield, 1)[0], **shared)
 
     def _exercise(self) -> American | Bermudan | None:
         style = self.exercise or ("bermudan" if self.exercise_date else "european")
@@ -98,6 +163,18 @@ class ContractOptions:
             knock=self.knock or "out",
             rebate=self.rebate or 0.0,
         )
+
+
+def _numbers(flag: str, text: str, count: int, *, shared: bool = False) -> list[float]:
+    """Read so many numbers, parted by commas. If `shared`, one may stand for all."""
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != count and not (shared and len(numbers) == 1):
+        wanted = "one number here" if count == 1 else "two numbers X,Y, one for each asset"
+        raise InputError(f"{flag} must be {wanted}, not {text!r}")
+    return numbers * (count // len(numbers))
 
 
 def _number_or_function(flag: str, text: str) -> float | Callable[..., Any]:

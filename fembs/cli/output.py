@@ -33,6 +33,17 @@ def print_columns(columns: Mapping[str, Sequence[str]]) -> None:
         print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
 
 
+def flattened(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Give each entry of a vector or of a symmetric matrix its own column: delta1, gamma12 and so on."""
+    flat = {}
+    for name, column in columns.items():
+        values = np.asarray(column)
+        for index in np.ndindex(values.shape[1:]):
+            if list(index) == sorted(index):
+                flat[name + "".join(str(k + 1) for k in index)] = values[(slice(None), *index)]
+    return flat
+
+
 def formatted(values: Any, style: str) -> list[str]:
     """Format each number."""
     return [format(value + 0.0, style) for value in values]

@@ -1,0 +1,226 @@
+"""The Galerkin discretisation on triangles."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from skfem import MeshTri
+from skfem.assembly import Dofs
+
+from ..arrays import Array, Function, Matrix
+from ..errors import InputError
+from ..linalg import factorise, rows_matrix
+from ..problem.plane_equation import PlaneEquation
+from ..system import Nodal, PlaneDiscretisation, Triangulation
+from .cell_finder import CellFinder
+from .plane_forms import plane_form, weighted_mass
+from .triangle_quadrature import crossed, split_rules, triangle_rule
+from .triangle_reference import ReferenceTriangle, from_reference
+from .triangulation import areas, edge_keys
+
+_VALUES_AT_ONCE = 2_000_000
+_DENSE_RULE = 40
+_DERIVATIVES = {0: 0, (0, 0): 0, (1, 0): 1, (0, 1): 2, (2, 0): 3, (1, 1): 4, (0, 2): 5}
+
+
+class TriangleGalerkin(PlaneDiscretisation):
+    """A continuous element on a mesh whose points are positions x.
+
+    Attributes
+    ----------
+    skfem_mesh : skfem.MeshTri
+        The mesh, with the cells in the given order and each cell's vertices sorted, so that neighbours agree
+        on the direction of an edge. ``skfem.Basis(skfem_mesh, cell.element)`` has our unknowns.
+    dofs : ndarray
+        Each cell's unknowns.
+    corners, inverses, jacobians : ndarray
+        Each cell's vertices, the derivatives of the reference coordinates in x, and twice its area.
+    """
+
+    def __init__(self, equation: PlaneEquation, cell: ReferenceTriangle, mesh: Triangulation) -> None:
+        self.equation, self.cell, self.mesh = equation, cell, mesh
+        self.nodes, self.degree, self.edges = mesh.points, cell.degree, {}
+        self.skfem_mesh = MeshTri(np.ascontiguousarray(mesh.points.T), np.sort(mesh.cells, axis=1).T.copy())
+        self._numbering = Dofs(self.skfem_mesh, cell.element)
+        self.dofs, cells = self._numbering.element_dofs.T, self.skfem_mesh.t.T
+        self.corners, self.jacobians = mesh.points[cells], 2 * np.abs(areas(mesh.points, cells))
+        self.inverses = np.linalg.inv((self.corners[:, 1:] - self.corners[:, :1]).transpose(0, 2, 1))
+        self.mass = self.assemble(weighted_mass, power=equation.power)
+
+    def _scatter(self, blocks: Array) -> Matrix:
+        count, size = self.cell.count, self._numbering.N
+        rows, columns = self.dofs.repeat(count, axis=1), np.tile(self.dofs, count)
+        return sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(size, size))
+
+    def _rules(self, count: int, cells: Array | None = None) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield batches of cells, each with the points and weights of a rule that suits the weight there."""
+        cells = np.arange(len(self.corners)) if cells is None else cells
+        power = self.equation.power
+        touching = (self.corners[cells, :, 1] == 0) @ [1, 2, 4] * bool(power)
+        at_once = max(_VALUES_AT_ONCE // (count**2 * self.cell.count), 1)
+        for kind in np.unique(touching).tolist():
+            alike, rule = cells[touching == kind], triangle_rule(count, power, kind)
+            for start in range(0, len(alike), at_once):
+                yield alike[start : start + at_once], *rule
+
+    def assemble(self, form: Any, **numbers: float) -> Matrix:
+        """Assemble a scikit-fem form whose coefficients are quadratic in x, but for the equation's weight."""
+        if not self.equation.power:
+            blocks = self.cell.cell_matrices(form, self.corners, self.inverses, **numbers)
+        else:
+            blocks = np.empty((len(self.corners), self.cell.count, self.cell.count))
+            for cells, *rule in self._rules(self.degree + 6):
+                corners, inverses = self.corners[cells], self.inverses[cells]
+                blocks[cells] = self.cell.cell_matrices(form, corners, inverses, rule, **numbers)
+        blocks *= self.jacobians[:, None, None]
+        return self._scatter(blocks)
+
+    @cached_property
+    def _operator(self) -> Matrix:
+        form, numbers = plane_form(self.equation)
+        return self.assemble(form, **numbers)
+
+    def operator(self, tau: float) -> Matrix:
+        """Return A, which is the same at all times."""
+        return self._operator
+
+    def _weighted(self, values: Array, x: Array) -> Array:
+        return values * x[..., 1] ** self.equation.power if self.equation.power else values
+
+    def _moments(self, integrand: Any, cells: Array, count: int) -> Array:
+        """Integrate ``integrand(x, cells, table)`` against the basis, over some cells."""
+        moments = np.zeros(self.dofs.shape)
+        tabulated = table = None
+        for some, local, weights in self._rules(count, cells):
+            if local is not tabulated:
+                tabulated, table = local, self.cell.tabulate(local)[0]
+            x = from_reference(self.corners[some], local)
+            moments[some] = self._weighted(integrand(x, some, table), x) * weights @ table
+        return np.bincount(self.dofs.ravel(), (moments * self.jacobians[:, None]).ravel())
+
+    def load(self, function: Function, kinks: Any = (), *, rough: bool = False) -> Array:
+        """Return ∫ f v dx for every v: split at the kinks of f, and sampled densely if f is `rough`."""
+        lines = np.reshape(kinks, (-1, 3))
+        cut = crossed(self.equation, self.corners, lines) if len(lines) else np.zeros(len(self.dofs), bool)
+        count = _DENSE_RULE if rough else self.degree + (6 if self.equation.power else 3)
+        total = self._moments(lambda x, *_: function(x), np.flatnonzero(~cut), count)
+        count = _DENSE_RULE // 2 if rough else self.degree // 2 + 5
+        for pieces, x, weights in split_rules(self.equation, self.corners[cut], lines, count):
+            cells = np.flatnonzero(cut)[pieces]
+            local = (x - self.corners[cells, :1]) @ self.inverses[cells].transpose(0, 2, 1)
+            moments = self.cell.moments(local, self._weighted(function(x), x) * weights)
+            total += np.bincount(self.dofs[cells].ravel(), moments.ravel(), minlength=self.size)
+        return total
+
+    @cached_property
+    def _solve_mass(self) -> Function:
+        # Scaled, the diagonal of a graded mesh's matrix is always a good enough pivot.
+        scales = sparse.diags_array(self.mass.diagonal() ** -0.5)
+        solve = factorise((scales @ self.mass @ scales).tocsr())
+        return lambda right: scales @ solve(scales @ right)
+
+    def project(self, function: Function, kinks: Any, *, rough: bool = False) -> Array:
+        """Return the L2 projection."""
+        return self._solve_mass(self.load(function, kinks, rough=rough))
+
+    def project_maximum(self, u: Array, function: Function) -> Array:
+        """Return the projection of max(u, f), sampled densely on the cells where the two cross."""
+        gain = function(from_reference(self.corners, self.cell.nodes)) - u[self.dofs] @ self.cell.at_nodes.T
+        some, every = (gain > 0).any(axis=1), (gain > 0).all(axis=1)
+
+        def excess(x: Array, cells: Array, table: Array) -> Array:
+            return np.maximum(function(x) - u[self.dofs[cells]] @ table.T, 0)
+
+        smooth = self._moments(excess, np.flatnonzero(every | ~some), self.degree + 6)
+        return u + self._solve_mass(
+            smooth + self._moments(excess, np.flatnonzero(some & ~every), _DENSE_RULE)
+        )
+
+    @cached_property
+    def find(self) -> CellFinder:
+        """Takes positions to their cells, or −1 off the mesh, and to their reference coordinates."""
+        return CellFinder(self.corners, self.inverses)
+
+    def locate(self, x: Array) -> tuple[Array, Array]:
+        """Return the cells and the reference coordinates of positions, which must be on the mesh."""
+        cells, local = self.find(x)
+        if (cells < 0).any():
+            first, second = self.equation.state(x[cells < 0][0])
+            (a, b), (c, d) = self.equation.state(np.array([self.nodes.min(axis=0), self.nodes.max(axis=0)]))
+            raise InputError(
+                f"spot ({first:g}, {second:g}) is off the mesh, which lies within [{a:g}, {c:g}] x "
+                f"[{b:g}, {d:g}]; solve on a mesh that holds it, or pass it to solve as spot="
+            )
+        return cells, local
+
+    def shapes(self, cells: Array, local: Array, derivatives: bool = True) -> Array:
+        """Return the cells' functions and their five derivatives in x, as (derivative, point, function)."""
+        values = self.cell.tabulate(local)
+        if not derivatives:
+            return values
+        inverses = self.inverses[cells]
+        slopes = np.einsum("pai,apn->ipn", inverses, self.cell.tabulate(local, 1))
+        pairs = (inverses[:, :, None, [0, 0, 1]] * inverses[:, None, :, [0, 1, 1]]).reshape(-1, 4, 3)
+        return np.concatenate(
+            [values, slopes, np.einsum("pai,apn->ipn", pairs, self.cell.tabulate(local, 2))]
+        )
+
+    def jets(self, u: Array, cells: Array, local: Array, derivatives: bool = True) -> Array:
+        """Return u and, if asked, u₁, u₂, u₁₁, u₁₂ and u₂₂, stacked, at located points."""
+        jets = np.empty((6 if derivatives else 1, len(cells)))
+        at_once = _VALUES_AT_ONCE // (8 * self.cell.count)
+        for some in (slice(start, start + at_once) for start in range(0, len(cells), at_once)):
+            shapes = self.shapes(cells[some], local[some], derivatives)
+            jets[:, some] = np.einsum("dpn,pn->dp", shapes, u[self.dofs[cells[some]]])
+        return jets
+
+    def evaluate(self, x: Array, derivative: Any = 0) -> Matrix:
+        """Return the matrix that takes coefficients to a derivative, such as (1, 0) or (1, 1), at x."""
+        (cells, local), row = self.locate(x), _DERIVATIVES[derivative]
+        return rows_matrix(self.dofs[cells], self.shapes(cells, local, row > 0)[row], self.size)
+
+    @cached_property
+    def points(self) -> Array:
+        """The position of each unknown's node."""
+        points = np.empty((self.size, 2))
+        points[self.dofs] = from_reference(self.corners, self.cell.nodes)
+        return points
+
+    def _by_rows(self, block: Array, rows: Array) -> Matrix:
+        """Return rows of the matrix that is `block` on every cell; each is read off one cell that has it."""
+        places = np.empty(self.size, dtype=int)
+        places[self.dofs.ravel()] = np.arange(self.dofs.size)
+        cells, local = np.divmod(places[rows], self.cell.count)
+        block = np.where(np.abs(block) > 1e-11 * np.abs(block).max(axis=1, keepdims=True), block, 0.0)
+        matrix = rows_matrix(self.dofs[cells], block[local], self.size)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def interpolation(self, rows: Array) -> Matrix:
+        """Return the map from values at the nodes of whole facets to the coefficients of the same rows."""
+        return self._by_rows(np.linalg.inv(self.cell.at_nodes), rows)[:, rows]
+
+    @cached_property
+    def _nodal(self) -> Nodal:
+        blocks = self.cell.at_nodes, np.linalg.inv(self.cell.at_nodes)
+        values, coefficients = (self._by_rows(block, np.arange(self.size)) for block in blocks)
+        return Nodal(self.points, values, coefficients.T.tocsr(), coefficients)
+
+    def nodal(self) -> Nodal:
+        """Return the change to the Lagrange basis on the nodes."""
+        return self._nodal
+
+    @cached_property
+    def outline(self) -> Array:
+        """The two vertices of every facet of the boundary."""
+        return self.skfem_mesh.facets.T[self.skfem_mesh.boundary_facets()]
+
+    def facet_rows(self, facets: Array) -> Array:
+        """Return the unknowns that live on facets, given by their vertices."""
+        keys = edge_keys(self.skfem_mesh.facets.T)
+        order = np.argsort(keys)
+        found = order[np.searchsorted(keys, edge_keys(facets), sorter=order)]
+        along = self._numbering.facet_dofs[:, found] if self.degree > 1 else facets[:0]
+        return np.union1d(self._numbering.nodal_dofs[0, facets], along)

@@ -1,0 +1,122 @@
+"""Quadrature on triangles: of any order, with a singular weight, and split at a payoff's kinks."""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+from scipy.special import roots_jacobi
+
+from ..arrays import Array
+from ..problem.plane_equation import PlaneEquation
+from .quadrature import gauss
+from .triangulation import level_of, root_between
+
+CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+_SAMPLES = np.linspace(0, 1, 9)[:, None]
+_CELLS_AT_ONCE = 256
+
+
+def _singular_gauss(count: int, power: float) -> tuple[Array, Array]:
+    """Return a rule on [0, 1] that is exact for xᵖᵒʷᵉʳ times a polynomial of degree 2·count − 1."""
+    points, weights = roots_jacobi(count, 0, power)
+    return (points + 1) / 2, weights / 2 / (points + 1) ** power
+
+
+def triangle_rule(count: int, power: float = 0.0, touching: int = 0) -> tuple[Array, Array]:
+    """Return count² points and weights on the reference triangle, exact to degree 2·count − 2.
+
+    The bits of `touching` name the vertices that lie on a line from which the integrand has the factor
+    distanceᵖᵒʷᵉʳ. The square is collapsed on the odd vertex out, where Gauss-Jacobi rules take the factor in.
+    """
+    if not touching:
+        return _regular_rule(count)
+    on_line = [bool(touching >> vertex & 1) for vertex in range(3)]
+    if sum(on_line) == 1:
+        return _collapsed(on_line.index(True), *_singular_gauss(count, power + 1))
+    points, weights = _singular_gauss(count, power)
+    return _collapsed(on_line.index(False), 1 - points, weights)
+
+
+@cache
+def _regular_rule(count: int) -> tuple[Array, Array]:
+    return _collapsed(0, *gauss(count))
+
+
+def _collapsed(apex: int, radii: Array, weights: Array) -> tuple[Array, Array]:
+    across, shares = gauss(len(radii))
+    tip, first, second = np.roll(CORNERS, -apex, axis=0)
+    base = first + across[:, None] * (second - first)
+    return (tip + radii[:, None, None] * (base - tip)).reshape(-1, 2), np.outer(
+        radii * weights, shares
+    ).ravel()
+
+
+def crossed(equation: PlaneEquation, corners: Array, lines: Array) -> Array:
+    """Tell which cells a kink runs through. One that runs along an edge does not count."""
+    levels = level_of(equation, lines, _along_edges(corners)).reshape(len(corners), -1, len(lines))
+    return ((levels.min(axis=1) < -1e-12) & (levels.max(axis=1) > 1e-12)).any(axis=1)
+
+
+def _along_edges(corners: Array) -> Array:
+    return corners[:, :, None] + _SAMPLES * (np.roll(corners, 1, axis=1) - corners)[:, :, None]
+
+
+def split_rules(
+    equation: PlaneEquation, corners: Array, lines: Array, count: int
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield rules for the smooth pieces of cells: the cell of each piece, its positions and its weights.
+
+    A cell is sliced at every height where a vertex lies, a kink meets an edge or two kinks meet. At each
+    Gauss height of a slice, the kinks' exact places part the horizontal chord, however they curve in x.
+    """
+    for start in range(0, len(corners), _CELLS_AT_ONCE):
+        some = corners[start : start + _CELLS_AT_ONCE]
+        cells, bottom, top = _slices(equation, some, lines)
+        points, weights = gauss(count)
+        rule = np.array([points, weights])[:, None]
+        if equation.power:
+            singular = np.array(_singular_gauss(count, equation.power))[:, None]
+            rule = np.where((bottom == 0)[:, None], singular, rule)
+        y = bottom[:, None] + (top - bottom)[:, None] * rule[0]
+        ends = _chord_parts(equation, some[cells], lines, y)
+        widths = np.diff(ends, axis=2)
+        slices, parts = np.nonzero(widths.max(axis=1) > 0)
+        left, width = ends[slices, :, parts, None], widths[slices, :, parts, None]
+        x = np.stack(np.broadcast_arrays(left + width * points, y[slices, :, None]), axis=-1)
+        shares = ((top - bottom)[:, None] * rule[1])[slices, :, None] * width * weights
+        yield start + cells[slices], x.reshape(len(x), -1, 2), shares.reshape(len(x), -1)
+
+
+def _slices(equation: PlaneEquation, corners: Array, lines: Array) -> tuple[Array, Array, Array]:
+    """Return the cell, the bottom and the top of every slice."""
+    samples = _along_edges(corners)
+    above = level_of(equation, lines, samples) > 0
+    cell, edge, part, line = np.nonzero(above[:, :, 1:] != above[:, :, :-1])
+    start, end = samples[cell, edge, part], samples[cell, edge, part + 1]
+    share = root_between(equation, lines[line], start, end)
+    heights = [corners[:, :, 1].ravel(), start[:, 1] + share * (end - start)[:, 1]]
+    cells = [np.repeat(np.arange(len(corners)), 3), cell]
+    low, high = corners.min(axis=1), corners.max(axis=1)
+    for both in map(np.array, combinations(lines, 2)):
+        if np.linalg.det(both[:, :2]):
+            meeting = equation.position(np.linalg.solve(both[:, :2], both[:, 2]))
+            cells.append(np.flatnonzero(((low < meeting) & (meeting < high)).all(axis=1)))
+            heights.append(np.full(len(cells[-1]), meeting[1]))
+    owner, height = np.concatenate(cells), np.concatenate(heights)
+    order = np.lexsort((height, owner))
+    owner, height = owner[order], height[order]
+    keep = (owner[1:] == owner[:-1]) & (np.diff(height) > 1e-13 * (high - low)[owner[1:], 1])
+    return owner[1:][keep], height[:-1][keep], height[1:][keep]
+
+
+def _chord_parts(equation: PlaneEquation, corners: Array, lines: Array, y: Array) -> Array:
+    """Return, along a last axis, the ends of the cells' chords at heights y and the kinks between them."""
+    ordered = np.take_along_axis(corners, corners[:, :, 1].argsort(axis=1)[:, :, None], axis=1)
+    low, middle, high = ordered.transpose(1, 2, 0)[..., None]
+    short = np.where(y.mean(axis=1, keepdims=True) < middle[1], low, high)
+    sides = [a[0] + (y - a[1]) * (b[0] - a[0]) / (b[1] - a[1]) for a, b in ((low, high), (middle, short))]
+    left, right = np.minimum(*sides), np.maximum(*sides)
+    second = equation.state(np.stack([left, y], axis=-1))[..., 1]
+    kinks = [equation.position(np.stack([(c - b * second) / a, second], axis=-1)) for a, b, c in lines if a]
+    return np.sort(np.stack([left, right, *(np.clip(k[..., 0], left, right) for k in kinks)], axis=-1))

@@ -1,0 +1,111 @@
+"""A triangle element, tabulated on the reference triangle."""
+
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from skfem import DiscreteField, ElementH1, ElementTriP2
+from skfem.assembly.form.form import FormExtraParams
+from skfem.refdom import RefTri
+
+from ..arrays import Array
+from ..errors import InputError
+from .elements.tri_bernstein import ElementTriBernstein, bernstein_table, differentiation, multi_indices
+from .quadrature import lobatto
+from .triangle_quadrature import triangle_rule
+
+_QUADRATIC = ElementTriP2()
+
+
+class ReferenceTriangle:
+    """An element's basis in Bernstein form, which gives the second derivatives that scikit-fem lacks.
+
+    Attributes
+    ----------
+    nodes : ndarray
+        One point for each unknown. On the edges they are the Gauss-Lobatto points.
+    at_nodes : ndarray
+        The matrix that takes a cell's coefficients to its values at the nodes.
+    """
+
+    def __init__(self, element: Any) -> None:
+        self.element, self.degree = element, int(element.maxdeg)
+        powers, p = multi_indices(self.degree), self.degree
+        self.count = len(powers)
+        layout = element.nodal_dofs, element.facet_dofs, element.interior_dofs
+        if not isinstance(element, ElementH1) or element.refdom is not RefTri or layout != (
+            1, p - 1, self.count - 3 * p,
+        ):  # fmt: skip
+            raise InputError(
+                f"element {type(element).__name__} must be a continuous triangle element that holds just "
+                "the polynomials of its degree, such as ElementTriBernstein(3) or skfem.ElementTriP2()"
+            )
+        spread = lobatto(p + 1)[0][powers]
+        self.nodes = (spread + (1 - spread.sum(axis=1, keepdims=True)) / 3)[:, 1:]
+        self.at_nodes = bernstein_table(p, *self.nodes.T).T
+        series = np.eye(self.count)
+        if type(element) is not ElementTriBernstein:
+            values = np.transpose([element.lbasis(self.nodes.T, i)[0] for i in range(self.count)])
+            series, self.at_nodes = np.linalg.solve(self.at_nodes, values), values
+        slopes = differentiation(p) @ series
+        self._series = [
+            series[None],
+            slopes,
+            (differentiation(p - 1)[:, None] @ slopes).reshape(4, -1, self.count),
+        ]
+
+    def tabulate(self, local: Array, order: int = 0) -> Array:
+        """Return the 2ᵒʳᵈᵉʳ derivatives of an order at points, with shape (derivative, point, function)."""
+        return bernstein_table(self.degree - order, *local.T).T @ self._series[order]
+
+    def moments(self, local: Array, weights: Array) -> Array:
+        """Return each function's weighted sum over each row of points."""
+        table = bernstein_table(self.degree, local[..., 0], local[..., 1])
+        return np.einsum("ipq,pq->pi", table, weights) @ self._series[0][0]
+
+    def _jets(self, local: Array) -> Array:
+        return np.concatenate([self.tabulate(local), self.tabulate(local, 1)])
+
+    @cached_property
+    def _products(self) -> Array:
+        """The integrals of each pair of jets of two functions, times each quadratic Lagrange function."""
+        points, weights = triangle_rule(self.degree + 2)
+        jets = self._jets(points)
+        shares = np.array([_QUADRATIC.lbasis(points.T, i)[0] for i in range(6)]) * weights
+        tests = jets.transpose(0, 2, 1)[None, :, None] * shares[:, None]
+        return (tests @ jets[:, None, None]).reshape(-1, self.count**2)
+
+    def cell_matrices(
+        self, form: Any, corners: Array, inverses: Array, rule: Any = None, **numbers: float
+    ) -> Array:
+        """Return the matrices of a scikit-fem form on cells of unit Jacobian, all at once.
+
+        A form is linear in (u, ∇u) and in (v, ∇v) at each point, so evaluating it on unit values gives its
+        coefficients. Without a quadrature `rule` they must be quadratic in x: six samples then fix them, and
+        one product with tabulated integrals is exact.
+        """
+        local = _QUADRATIC.doflocs if rule is None else rule[0]
+        x = np.moveaxis(from_reference(corners, local), -1, 0)
+        slopes = np.concatenate([np.zeros((2, 1, len(corners))), inverses.T], axis=1)
+        u, v = (
+            DiscreteField(np.eye(3)[0].reshape(*place, 1, 1), slopes.reshape(2, *place, -1, 1))
+            for place in ((3, 1), (1, 3))
+        )
+        density = np.broadcast_to(form.form(u, v, FormExtraParams(x=x, **numbers)), (3, 3, *x.shape[1:]))
+        if rule is None:
+            flat = density.transpose(2, 0, 1, 3).reshape(len(corners), -1) @ self._products
+            return flat.reshape(-1, self.count, self.count)
+        jets = self._jets(local).transpose(1, 0, 2)
+        trials = (density * rule[1]).transpose(2, 3, 1, 0) @ jets
+        return jets.reshape(-1, self.count).T @ trials.reshape(len(corners), -1, self.count)
+
+
+def from_reference(corners: Array, local: Array) -> Array:
+    """Return the positions of reference points in each cell, with shape (cell, point, 2)."""
+    return np.c_[1 - local.sum(axis=1), local] @ corners
+
+
+@cache
+def bernstein_triangle(degree: int) -> ReferenceTriangle:
+    """Tabulate the Bernstein element, once for each degree."""
+    return ReferenceTriangle(ElementTriBernstein(degree))

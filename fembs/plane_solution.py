@@ -1,0 +1,144 @@
+"""The result of `solve` with two factors."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
+from .errors import InputError
+from .fem.triangle_galerkin import TriangleGalerkin
+from .fem.triangle_space import DrawnMesh
+from .mesh import Mesh
+from .problem.greeks import shaped
+from .problem.plane_problem import read_states, user_greeks
+from .solution import BaseSolution, Stats
+from .stepping.march import History
+from .stepping.plane_contract import PlaneContract
+from .system import System
+
+_NEAREST_NODES = 3
+_CHUNK = 16_384
+
+
+class TwoFactorSolution(BaseSolution):
+    """The price of a two-factor option at every point of a mesh and at every stored time.
+
+    With two assets, `spot` is a pair or has the shape (..., 2). Under Heston it is the one spot, of any
+    shape, and `variance` broadcasts against it; the default is the model's ``v0``.
+
+    Attributes
+    ----------
+    option, model
+        What was solved.
+    times : ndarray
+        The stored calendar times, from today to maturity.
+    stats : Stats
+        Unknowns, steps and timings.
+    system : System
+        M u′ + A u = f(τ), with the boundary conditions in it.
+    equation, discretisation
+        The equation in its coordinates, and the space that was laid on it.
+    """
+
+    def __init__(self, contract: PlaneContract, system: System, history: History, stats: Stats) -> None:
+        super().__init__(contract.problem.option, contract.problem.model, system, history, stats)
+        assert isinstance(contract.space, TriangleGalerkin)
+        self._contract, self.equation, self.discretisation = contract, contract.equation, contract.space
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """The triangles and their named boundaries, with (S₁, S₂) or (S, v) for points."""
+        return DrawnMesh.of(self.discretisation.mesh, self.equation)
+
+    def value(self, spot: ArrayLike, t: float = 0.0, *, variance: ArrayLike | None = None) -> Any:
+        """Return the price V in money, one number for each spot, at the stored calendar time t."""
+        states, shape = read_states(self.model, spot, variance)
+        return shaped(self.rows(states, t, greeks=False)[0], shape)
+
+    def delta(self, spot: ArrayLike, t: float = 0.0, *, variance: ArrayLike | None = None) -> Any:
+        """Return ∂V/∂Sᵢ along a last axis of two, or under Heston ∂V/∂S."""
+        return self._greeks(spot, t, variance)[1]
+
+    def gamma(self, spot: ArrayLike, t: float = 0.0, *, variance: ArrayLike | None = None) -> Any:
+        """Return the matrix ∂²V/∂Sᵢ∂Sⱼ along two last axes, or under Heston ∂²V/∂S². It needs degree 2."""
+        self._need_curvature("gamma")
+        return self._greeks(spot, t, variance)[2]
+
+    def theta(self, spot: ArrayLike, t: float = 0.0, *, variance: ArrayLike | None = None) -> Any:
+        """Return ∂V/∂t per year, from the pricing equation. It needs degree 2."""
+        self._need_curvature("theta")
+        return self._greeks(spot, t, variance)[3]
+
+    def exercised(self, spot: ArrayLike, t: float = 0.0, *, variance: ArrayLike | None = None) -> Any:
+        """Tell for each spot whether exercise is optimal at the stored calendar time t."""
+        states, shape = read_states(self.model, spot, variance)
+        inside = self.sample(states, t, greeks=False)[1]
+        return inside.reshape(shape) if shape else bool(inside[0])
+
+    def _need_curvature(self, name: str) -> None:
+        if self.discretisation.degree < 2:
+            raise InputError(f"{name} needs second derivatives, which degree 1 lacks; use degree 2 or more")
+
+    def _greeks(self, spot: ArrayLike, t: float, variance: Any) -> tuple[Any, Any, Any, Any]:
+        states, shape = read_states(self.model, spot, variance)
+        return user_greeks(self.model, self.rows(states, t), shape)
+
+    def rows(self, states: Array, t: float, *, greeks: bool = True) -> Array:
+        """Return V and, if `greeks`, V₁, V₂, V₁₁, V₁₂, V₂₂ and theta, stacked, at states of shape (n, 2)."""
+        return self.sample(states, t, greeks=greeks)[0]
+
+    def sample(self, states: Array, t: float, *, greeks: bool = True) -> tuple[Array, Array]:
+        """Return `rows`, and whether exercise is optimal. Past a barrier the value is the rebate."""
+        barrier = self.option.barrier
+        alive = ~barrier.hit(states[:, 0]) if barrier else np.ones(len(states), dtype=bool)
+        rows, exercised = np.zeros((7 if greeks else 1, len(states))), np.zeros(len(states), dtype=bool)
+        rows[0] = barrier.rebate if barrier else 0.0
+        located = self.discretisation.locate(self.equation.position(states[alive]))
+        rows[:, alive], exercised[alive] = self.in_cells(*located, t, greeks=greeks, states=states[alive])
+        return rows, exercised
+
+    def in_cells(
+        self, cells: Array, local: Array, t: float, *, greeks: bool = True, states: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return what `sample` does, at points given by their cells and reference coordinates."""
+        equation, space, problem = self.equation, self.discretisation, self.equation.problem
+        slot = self._slot(t)
+        u, tau = self._history.coefficients[slot], self._history.taus[slot]
+        t = self._contract.date(tau)
+        if states is None:
+            barycentric = np.c_[1 - local.sum(axis=1), local]
+            states = equation.state(np.einsum("pk,pkd->pd", barycentric, space.corners[cells]))
+        exercised = np.zeros(len(states), dtype=bool)
+        if t == problem.maturity:
+            return problem.paying(states) if greeks else problem.pays(states)[None], exercised
+        rows = equation.to_jets(states, tau, space.jets(u, cells, local, greeks))
+        if greeks:
+            rows = problem.with_theta(states, rows)
+            rows[6] -= equation.forcing(equation.position(states), tau)
+        if problem.calendar.may_exercise(t):
+            payoff = problem.pays(states)
+            exercised = (payoff >= rows[0]) & (
+                (payoff > 0) | np.isfinite(self._contract.exercise_values).all()
+            )
+            if t >= problem.calendar.american_from:
+                exercised |= (payoff > 0) & self._among_touching_nodes(u, tau, cells, local)
+            rows[:, exercised] = problem.paying(states[exercised])[: len(rows)]
+        if greeks and space.degree < 2:
+            rows[3:] = np.nan
+        return rows, exercised
+
+    def _among_touching_nodes(self, u: Array, tau: float, cells: Array, local: Array) -> Array:
+        """Tell where the nearest nodes all touch the payoff; the solution only wavers between them."""
+        space, floor = self.discretisation, self._contract.exercise_values
+        values = self.equation.to_jets(
+            self.equation.state(space.points), tau, (space.nodal().values @ u)[None]
+        )
+        touching = values[0] <= floor + 1e-7 * self.equation.problem.scale
+        among = np.empty(len(cells), dtype=bool)
+        for some in (slice(start, start + _CHUNK) for start in range(0, len(cells), _CHUNK)):
+            dx, dy = (local[some, None] - space.cell.nodes).transpose(2, 0, 1)
+            nearest = (dx**2 + dy**2 + dx * dy).argpartition(_NEAREST_NODES - 1)[:, :_NEAREST_NODES]
+            among[some] = touching[space.dofs[cells[some, None], nearest]].all(axis=1)
+        return among

@@ -1,0 +1,55 @@
+"""How far the two factors can travel, and the width of the detail that they leave."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from .plane_models import Heston
+
+
+def highest_variance(model: Heston, maturity: float, deviations: float) -> float:
+    """Return a variance that is rarely passed. Its root moves like a Brownian motion that is held back."""
+    spread = model.vol_of_vol * math.sqrt(model.memory(maturity)) / 2
+    usual = max(model.v0, model.theta if model.kappa else 0.0)
+    return max((math.sqrt(usual) + deviations * spread) ** 2, 1.5 * usual)
+
+
+def log_spot_range(model: Heston, maturity: float, rarity: float) -> tuple[float, float]:
+    """Return how far down and up log(S/F) may go, but for a chance of e^(−rarity), by Chernoff's bound.
+
+    The tails are exponential, so no number of standard deviations would do for all models.
+    """
+    deviation = math.sqrt(model.total_variance(maturity))
+    sizes = np.geomspace(0.01, 1.5 * math.sqrt(2 * rarity) / deviation + 0.02, 40)
+    reaches = [(rarity + _log_moments(model, maturity, p)) / np.abs(p) for p in (-sizes, 1 + sizes)]
+    # Past e^(−rarity) a spot is worth nothing, and a martingale passes e^rarity no more often than that.
+    down, up = (min(float(reach.min()), rarity) for reach in reaches)
+    return down, up
+
+
+def _log_moments(model: Heston, maturity: float, p: Array) -> Array:
+    """Bound log E (S/F)ᵖ, for p outside [0, 1], by implicit steps of its Riccati equation, or by ∞."""
+    steps = 16
+    step, xi = maturity / steps, model.vol_of_vol
+    linear = 1 + step * (model.kappa - model.correlation * xi * p)
+    slope, level, finite = 0 * p, 0 * p, linear > 0
+    for _ in range(steps):
+        known = slope + step * p * (p - 1) / 2
+        square = linear**2 - 2 * step * xi**2 * known
+        finite &= square > 0
+        slope = np.divide(2 * known, linear + np.sqrt(np.abs(square)), out=0 * p, where=finite)
+        level += step * model.kappa * model.theta * slope
+    return np.where(finite, level + slope * model.v0, np.inf)
+
+
+def finest_detail(model: Heston, maturity: float) -> tuple[float, float]:
+    """Return the widths in log S and in v of the detail that a kink leaves near v = 0.
+
+    Where the variance tends to die out, the kink spreads much less than the mean variance suggests.
+    """
+    total = model.total_variance(maturity)
+    fuel = model.v0 / 2 + model.kappa * model.theta * maturity
+    slant = math.sqrt(max(1 - model.correlation**2, 0.1))
+    width = 1 / math.hypot(total**-0.5, model.vol_of_vol / (fuel * slant))
+    return width, width * math.sqrt(total) / model.memory(maturity)

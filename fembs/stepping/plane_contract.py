@@ -1,0 +1,76 @@
+"""A two-factor contract on discretised triangles: its system and its events."""
+
+import dataclasses
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Function
+from ..linalg import replace_rows
+from ..problem.plane_equation import PlaneEquation
+from ..problem.problem import SAME_DATE
+from ..system import Obstacle, PlaneDiscretisation, System
+from .boundary import impose
+from .plane_boundary import KnockOut, boundary_parts, boundary_rows
+
+
+class PlaneContract:
+    """All that happens to a two-factor contract besides the pricing equation."""
+
+    def __init__(self, equation: PlaneEquation, space: PlaneDiscretisation, boundary: Any = None) -> None:
+        self.equation, self.space, self.problem = equation, space, equation.problem
+        self._parts = boundary_parts(space, equation, boundary)
+
+    def date(self, tau: float) -> float:
+        """Return the calendar time at τ, as exactly the problem's own date if it is one."""
+        t, maturity = self.problem.maturity - tau, self.problem.maturity
+        return next((d for d in self.problem.calendar.dates if abs(d - t) <= SAME_DATE * maturity), t)
+
+    def _payoff(self, tau: float) -> Function:
+        def payoff(x: Array) -> Array:
+            states = self.equation.state(x)
+            return self.equation.unknown(states, tau, self.problem.pays(states))
+
+        return payoff
+
+    def initial(self) -> Array:
+        """Return the coefficients at expiry."""
+        return self.space.project(
+            self._payoff(0.0), self.problem.payoff.lines, rough=not self.problem.standard
+        )
+
+    def restart(self, tau: float, u: Array) -> Array:
+        """Return the coefficients after any Bermudan exercise at τ."""
+        if self.date(tau) not in self.problem.calendar.exercise_dates:
+            return u
+        return self.space.project_maximum(u, self._payoff(tau))
+
+    def system(self) -> System:
+        """Return the system, with the boundary conditions and any American constraint."""
+        equation, space = self.equation, self.space
+
+        def source(tau: float) -> Array:
+            return space.load(lambda x: equation.forcing(x, tau))
+
+        edges = boundary_rows(space, equation, self._parts)
+        system = impose(space, edges, steady=True, source=source if equation.source else None)
+        if self.problem.calendar.american_from >= self.problem.maturity:
+            return system
+        rows, nodal = system.constrained, space.nodal()
+        floor, states = self.exercise_values.copy(), equation.state(nodal.points)
+        floor[rows] = -np.inf
+        tests = replace_rows(nodal.tests, rows, sparse.eye_array(space.size, format="csr")[rows])
+        obstacle = Obstacle(
+            dataclasses.replace(nodal, tests=tests), lambda tau: equation.unknown(states, tau, floor)
+        )
+        return dataclasses.replace(system, obstacle=obstacle)
+
+    @cached_property
+    def exercise_values(self) -> Array:
+        """What exercise pays at each node, with −∞ where it can never be better than holding."""
+        payoff = self.problem.exercise_value(self.equation.state(self.space.points))
+        rebates = [condition.rebate for _, condition in self._parts if isinstance(condition, KnockOut)]
+        owes = min([payoff.min(), *rebates]) < 0
+        return payoff if owes else np.where(payoff > 1e-11 * self.problem.scale, payoff, -np.inf)
