@@ -1,24 +1,39 @@
 """Black-Scholes pricing equations by finite elements. Only what is exported here is public."""
 
 from .errors import AccuracyWarning, ConvergenceError, InputError, ToleranceNotReached
+from .fem.elements.line import ElementLine
 from .fem.elements.line_bernstein import ElementLineBernstein
+from .fem.elements.line_bernstein_dg import ElementLineBernsteinDG
 from .fem.elements.line_legendre import ElementLineLegendre
+from .fem.elements.line_legendre_literal import ElementLineLegendreLiteral
+from .fem.elements.tri_bernstein import ElementTriBernstein
 from .fem.forms import heat_operator, log_operator, mass, spot_operator
 from .fem.space import FiniteElements
+from .fem.triangle_space import TriangleElements
 from .io.meshes import read_mesh
 from .mesh import Mesh
+from .nonfem.bspline import BSplines
+from .nonfem.finite_difference import FiniteDifferences
+from .nonfem.kernels import Kernel
+from .nonfem.rbf import RadialBasis
+from .plane_solution import TwoFactorSolution
 from .pricing.price import price
 from .pricing.quote import Quote
 from .problem.closed_forms import closed_form
 from .problem.models import BlackScholes, Dividend
 from .problem.option import American, Barrier, Bermudan, Option
+from .problem.pair_payoffs import Basket, BestOf, Spread, TwoAssetPayoff, WorstOf
 from .problem.payoffs import AssetCall, AssetPut, Call, CashCall, CashPut, Payoff, Put
+from .problem.plane_models import Heston, TwoAssets
 from .solution import Solution
 from .solver import solve
 from .stepping.boundary import Dirichlet, Neumann, ZeroGamma
 from .stepping.complementarity import PolicyIteration, ProjectedSOR
+from .stepping.iterative import GMRES, SOR, BiCGSTAB, ConjugateGradient, GaussSeidel, Jacobi
+from .stepping.plane_boundary import KnockOut
 from .stepping.schemes.base import Scheme
 from .stepping.schemes.bdf2 import BDF2
+from .stepping.schemes.dufort_frankel import DuFortFrankel
 from .stepping.schemes.radau import Radau
 from .stepping.schemes.rannacher import Rannacher
 from .stepping.schemes.theta import CrankNicolson, ExplicitEuler, ImplicitEuler, Theta
@@ -27,26 +42,44 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BDF2",
+    "GMRES",
+    "SOR",
     "AccuracyWarning",
     "American",
     "AssetCall",
     "AssetPut",
+    "BSplines",
     "Barrier",
+    "Basket",
     "Bermudan",
+    "BestOf",
+    "BiCGSTAB",
     "BlackScholes",
     "Call",
     "CashCall",
     "CashPut",
+    "ConjugateGradient",
     "ConvergenceError",
     "CrankNicolson",
     "Dirichlet",
     "Dividend",
+    "DuFortFrankel",
+    "ElementLine",
     "ElementLineBernstein",
+    "ElementLineBernsteinDG",
     "ElementLineLegendre",
+    "ElementLineLegendreLiteral",
+    "ElementTriBernstein",
     "ExplicitEuler",
+    "FiniteDifferences",
     "FiniteElements",
+    "GaussSeidel",
+    "Heston",
     "ImplicitEuler",
     "InputError",
+    "Jacobi",
+    "Kernel",
+    "KnockOut",
     "Mesh",
     "Neumann",
     "Option",
@@ -56,11 +89,18 @@ __all__ = [
     "Put",
     "Quote",
     "Radau",
+    "RadialBasis",
     "Rannacher",
     "Scheme",
     "Solution",
+    "Spread",
     "Theta",
     "ToleranceNotReached",
+    "TriangleElements",
+    "TwoAssetPayoff",
+    "TwoAssets",
+    "TwoFactorSolution",
+    "WorstOf",
     "ZeroGamma",
     "closed_form",
     "heat_operator",

@@ -12,6 +12,9 @@ from .greeks import Greeks, shaped
 from .models import BlackScholes
 from .option import Option
 from .payoffs import StrikePayoff
+from .plane_closed_forms import formula_rows
+from .plane_models import PlaneModel
+from .plane_problem import PlaneProblem, read_states, user_greeks
 from .problem import Problem
 
 
@@ -27,7 +30,7 @@ def has_closed_form(option: Option, model: object) -> bool:
     )
 
 
-def closed_form(option: Option, model: BlackScholes, *, spot: ArrayLike, t: float = 0.0) -> Greeks:
+def closed_form(option: Option, model: BlackScholes | PlaneModel, *, spot: ArrayLike, t: float = 0.0) -> Greeks:
     """Evaluate the Black-Scholes formula and its Greeks for a European call, put or digital.
 
     A payoff a + bS on the side ω = ±1 of the strike is worth
@@ -38,8 +41,9 @@ def closed_form(option: Option, model: BlackScholes, *, spot: ArrayLike, t: floa
     ----------
     option : Option
         A European option without barriers.
-    model : BlackScholes
-        A model with constant coefficients and no discrete dividends.
+    model : BlackScholes, TwoAssets or Heston
+        A model with constant coefficients and no discrete dividends. Two factors get Margrabe's, Stulz's
+        and Heston's formulas, without vega and rho.
     spot : array_like
         Spots, in money.
     t : float
@@ -50,6 +54,11 @@ def closed_form(option: Option, model: BlackScholes, *, spot: ArrayLike, t: floa
     Greeks
         ``value``, ``delta``, ``gamma``, ``theta``, ``vega`` and ``rho``, shaped like `spot`.
     """
+    if isinstance(model, PlaneModel):
+        states, shape = read_states(model, spot)
+        plane = PlaneProblem(option, model, states)
+        t = checks.number("t", t, at_least=0, at_most=option.maturity)
+        return Greeks(*user_greeks(model, formula_rows(plane, states, t), shape))
     problem = Problem(option, model)
     if not has_closed_form(option, model):
         raise InputError(
