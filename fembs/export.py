@@ -15,7 +15,7 @@ from .problem.closed_forms import closed_form, has_closed_form
 from .stepping.contract import Contract
 
 _MAX_POINTS = 5_000_000
-_FRAMES = 100
+_FRAMES = 101
 _LINE_PIECES = 600
 _HAIR = 1e-9
 """The relative distance of the points that are added beside a jump, to keep it sharp."""
@@ -30,7 +30,7 @@ def write_line(
     samples: int | None,
 ) -> None:
     """Write a one-factor solution, as `Solution.write` describes."""
-    stored = _times(solution, contract.problem.event_dates, path, t, surface)
+    stored = chosen_times(solution, contract.problem.event_dates, path, t, _FRAMES, surface)
     times = [contract.date(contract.problem.maturity - each) for each in stored]
     spots = _spots(solution, contract, samples, len(times) if surface else 1)
 
@@ -48,13 +48,18 @@ def write_line(
         _write_surface(path, spots, times, fields_at, contract)
     else:
         first = np.arange(len(spots) - 1)
-        _write_frames(path, spots[:, None], np.column_stack([first, first + 1]), times, fields_at)
+        write_frames(path, spots[:, None], np.column_stack([first, first + 1]), times, fields_at)
 
 
-def _times(
-    solution: Any, events: Sequence[float], path: str | os.PathLike[str], t: Any, surface: bool = False
+def chosen_times(
+    solution: Any,
+    events: Sequence[float],
+    path: str | os.PathLike[str],
+    t: Any,
+    frames: int,
+    surface: bool = False,
 ) -> list[float]:
-    """Return the stored times to write."""
+    """Return the stored times to write: those asked for, or at most so many `frames` and the `events`."""
     series, stored = suffix_of(path) == SERIES, solution.times
     if series and surface:
         raise InputError(
@@ -64,7 +69,7 @@ def _times(
         times = sorted({solution.stored_time(each) for each in checks.array("t", t).ravel()})
     elif series or surface:
         # Spread evenly over the steps, the frames are dense where the solver found it necessary.
-        some = stored[np.unique(np.linspace(0, len(stored) - 1, _FRAMES + 1).round().astype(int))]
+        some = stored[np.unique(np.linspace(0, len(stored) - 1, frames).round().astype(int))]
         times = sorted({solution.stored_time(each) for each in [*some, *events]})
     else:
         times = [0.0]
@@ -77,25 +82,29 @@ def _times(
     return times
 
 
-def _write_frames(
+def write_frames(
     path: str | os.PathLike[str],
     points: Array,
     cells: Array,
     times: list[float],
     fields_at: Callable[..., Fields],
 ) -> None:
+    """Write a series or a snapshot, as the suffix says."""
     if suffix_of(path) == SERIES:
         write_series(path, points, cells, times, fields_at)
     else:
         write_grid(path, points, cells, fields_at(times[0]))
 
 
-def _check_size(samples: int, points: int) -> None:
-    if points > _MAX_POINTS:
+def checked_samples(samples: Any, points_for: Callable[[int], int]) -> int:
+    """Return `samples`, unless the points that it makes are too many for one file."""
+    pieces = checks.integer("samples", samples, at_least=1, at_most=_MAX_POINTS)
+    if (points := points_for(pieces)) > _MAX_POINTS:
         raise InputError(
-            f"with samples={samples} the file would have {points:,} points, more than "
-            f"{_MAX_POINTS:,}; take fewer samples, cells or times"
+            f"with samples={pieces} the file would have {points:,} points, more than {_MAX_POINTS:,}; take "
+            "fewer samples, cells or times"
         )
+    return pieces
 
 
 def _spots(solution: Any, contract: Contract, samples: int | None, rows: int) -> Array:
@@ -105,8 +114,7 @@ def _spots(solution: Any, contract: Contract, samples: int | None, rows: int) ->
     cells = len(nodes) - 1
     if samples is None:
         samples = max(solution.discretisation.degree, math.ceil(_LINE_PIECES / cells))
-    checks.integer("samples", samples, at_least=1, at_most=_MAX_POINTS)
-    _check_size(samples, (cells * samples + 1) * rows)
+    samples = checked_samples(samples, lambda pieces: (cells * pieces + 1) * rows)
     x = np.interp(np.arange(cells * samples + 1) / samples, np.arange(cells + 1), nodes)
     spots = solution.equation.coordinates.spot(x)
 
