@@ -9,10 +9,12 @@ from typer import Option as Flag
 
 from ..errors import InputError
 from ..io.paraview import SERIES, suffix_of
+from ..problem.plane_models import PlaneModel
 from ..solver import solve
 from .contract import ContractOptions
 from .method import Method, MethodOptions
-from .output import AsJson, formatted, print_columns, print_json
+from .output import AsJson, flattened, formatted, print_columns, print_json
+from .plane import PlaneOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,12 +49,14 @@ class FileOptions:
     def write(self, solution: Any) -> None:
         """Write the file, if one was asked for."""
         if self.out is not None:
-            solution.write(self.out, t=self.out_time or None, surface=self.surface, samples=self.samples)
+            surface = {"surface": True} if self.surface else {}
+            solution.write(self.out, t=self.out_time or None, samples=self.samples, **surface)
 
 
 def command(
     contract: ContractOptions,
     options: MethodOptions,
+    plane: PlaneOptions,
     file: FileOptions,
     method: Method = "bernstein",
     as_json: AsJson = False,
@@ -64,21 +68,21 @@ def command(
       fembs solve put --strike 100 --maturity 1 --rate 0.03 --vol 0.15 --method legendre --degree 6 --cells 12
       fembs solve put --strike 100 --maturity 1 --rate 0.03 --vol 0.15 --exercise american --out put.pvd
     """  # noqa: D301
-    spots = contract.spots
-    solution = solve(
-        contract.option(),
-        contract.model(),
-        space=options.space(method),
-        spot=spots,
-        store=file.store,
-        **options.settings(),
+    option, model, spots = contract.option(), contract.model(), contract.spots
+    two_factors = isinstance(model, PlaneModel)
+    if file.surface and two_factors:
+        raise InputError("--surface is over one spot and time; with two factors, write a .pvd series")
+    solution = solve(option, model, spot=spots, store=file.store, **plane.arguments(options, method, model))
+    # Linear triangles have no second derivatives.
+    names = (
+        ("value", "delta") if two_factors and options.degree == 1 else ("value", "delta", "gamma", "theta")
     )
-    columns = {name: getattr(solution, name)(spots) for name in ("value", "delta", "gamma", "theta")}
+    columns = {"spot": spots, **{name: getattr(solution, name)(spots) for name in names}}
     file.write(solution)
     stats = solution.stats
     if as_json:
-        print_json({"spot": spots, **columns, "stats": dataclasses.asdict(stats)})
+        print_json({**columns, "stats": dataclasses.asdict(stats)})
         return
-    print_columns({name: formatted(row, ".10g") for name, row in {"spot": spots, **columns}.items()})
+    print_columns({name: formatted(row, ".10g") for name, row in flattened(columns).items()})
     iterations = f", {sum(stats.iterations):,} iterations" if stats.iterations else ""
     print(f"\n{stats.unknowns:,} unknowns, {stats.steps:,} steps{iterations}, {stats.seconds:.3g} s")
