@@ -1,5 +1,6 @@
 """The domain and the mesh on which `price` solves a general one-factor problem."""
 
+import bisect
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -72,6 +73,8 @@ class Layout:
                 *self._spot_foci(2 * self.reach.deviation * math.sqrt(dates[1] / dates[-1])),
             ]
         self._grading = Grading([*self.reach.foci, *spot_foci])
+        self._anchors = self._fixed_nodes()
+        self._measures = np.diff(self._grading.measure(self._anchors))
 
     def _size(self) -> float:
         problem = self.problem
@@ -148,25 +151,25 @@ class Layout:
             problem = Problem(problem.option, model, problem.scale)
         return [Equation(problem, self.reach, LogCoordinates(problem), domain) for domain in self.domains]
 
-    def _anchors(self, equation: Equation) -> Array:
-        low, high = equation.bounds
-        barrier = self.problem.barrier
-        anchors = [low]
-        for x in equation.positions_inside(
-            [*self.problem.payoff.kinks, *(barrier.levels if barrier else ())]
-        ):
+    def _fixed_nodes(self) -> Array:
+        """Return the ends, the barriers and the kinks, in log S."""
+        anchors = sorted({math.log(end) for domain in self.domains for end in domain})
+        for kink in (math.log(kink) for kink in self.problem.payoff.kinks if kink > 0):
             # A sliver of a cell would only spoil the conditioning; integrals are split at kinks anyway.
-            if min(x - anchors[-1], high - x) > 1e-4 * self.reach.deviation:
-                anchors.append(x)
-        return np.array([*anchors, high])
+            if (
+                anchors[0] < kink < anchors[-1]
+                and min(abs(kink - x) for x in anchors) > 1e-5 * self.reach.deviation
+            ):
+                bisect.insort(anchors, kink)
+        return np.array(anchors)
 
-    def cells(self, equation: Equation, density: float) -> Array:
-        """Return the cells between each pair of kinks, at so many cells to a unit of the grading."""
-        return np.ceil(density * np.diff(self._grading.measure(self._anchors(equation)))).astype(int)
+    def cells(self, density: float) -> Array:
+        """Return the cells between each pair of fixed nodes, at so many cells to a unit of the grading."""
+        return np.ceil(density * self._measures).astype(int)
 
-    def nodes(self, equation: Equation, cells: Array) -> Array:
+    def nodes(self, cells: Array) -> Array:
         """Return the nodes in log S."""
-        return self._grading.nodes(self._anchors(equation), cells)
+        return self._grading.nodes(self._anchors, cells)
 
     def probes(self, spots: Array) -> Array:
         """Return the spots and, in further rows, points around each at which to compare two solutions.

@@ -30,12 +30,12 @@ def quote_one_factor(
     given = checks.array("spot", spot, at_least=0)
     spots = given.ravel()
     problem = Problem(option, model, typical_spot(spots))
-    _check_range(problem)
+    check_range(problem)
     tol = DEFAULT_TOLERANCE * problem.scale if tol is None else tol
     # A derivative in σ or r has a few times the relative error of the value.
     estimate = estimate_price(problem, spots, tol / 4 if greeks else tol)
     value, delta, gamma, theta = estimate.rows
-    value = _within_bounds(problem, spots, value)
+    value = within_bounds(problem, spots, value)
     more = {name: shaped(SENSITIVITIES[name](problem, estimate.reprice, tol), given.shape) for name in greeks}
     error = estimate.error + rounding_error(spots, value, delta)
     quote = Quote(
@@ -60,7 +60,7 @@ def meets_tolerance(
     )
 
 
-def _check_range(problem: Problem) -> None:
+def check_range(problem: Problem) -> None:
     """Refuse numbers whose exponentials leave double precision."""
     for name, curve in (("rate", problem.rate), ("dividend_yield", problem.dividend_yield)):
         if abs(total := curve.integral(problem.maturity)) > 200:
@@ -70,7 +70,7 @@ def _check_range(problem: Problem) -> None:
         raise InputError(f"vol times the root of maturity is {deviation:g}; vol is per unit, so 20% is 0.2")
 
 
-def _within_bounds(problem: Problem, spots: Array, value: Array) -> Array:
+def within_bounds(problem: Problem, spots: Array, value: Array) -> Array:
     """Remove errors that would put the value below zero, or below what exercise pays today."""
     payoff, barrier = problem.payoff, problem.barrier
     owes = isinstance(payoff, CashCall | CashPut) and payoff.cash < 0

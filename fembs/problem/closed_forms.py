@@ -30,7 +30,9 @@ def has_closed_form(option: Option, model: object) -> bool:
     )
 
 
-def closed_form(option: Option, model: BlackScholes | PlaneModel, *, spot: ArrayLike, t: float = 0.0) -> Greeks:
+def closed_form(
+    option: Option, model: BlackScholes | PlaneModel, *, spot: ArrayLike, t: float = 0.0
+) -> Greeks:
     """Evaluate the Black-Scholes formula and its Greeks for a European call, put or digital.
 
     A payoff a + bS on the side ω = ±1 of the strike is worth

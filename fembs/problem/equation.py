@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .coordinates import Coordinates
+from .far_field import FarField
 from .functions import sample
 from .problem import Problem
 from .reach import Reach
@@ -54,7 +56,12 @@ class Equation:
                 "the drift is large beside the variance; use 'log', or a narrower domain"
             )
 
-    @property
+    @cached_property
+    def far_field(self) -> FarField:
+        """The value beyond the domain."""
+        return FarField(self.problem)
+
+    @cached_property
     def bounds(self) -> tuple[float, float]:
         """The ends of the domain, as positions x."""
         return float(self.coordinates.position(self.domain[0])), float(
@@ -70,7 +77,7 @@ class Equation:
         """Return, in order, the positions x of those spots that lie strictly inside the domain."""
         low, high = self.domain
         inside = [spot for spot in spots if low * (1 + 1e-12) < spot < high * (1 - 1e-12)]
-        return self.coordinates.position(np.unique(inside))
+        return self.coordinates.position(np.array(sorted(set(inside))))
 
     def market(self, x: Array, tau: Any) -> tuple[Any, Any, Any]:
         """Return ½σ², r − q and r at positions x; those that do not vary with x are numbers."""

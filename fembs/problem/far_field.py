@@ -40,7 +40,7 @@ class FarField:
         self.chance_times, self.chance_paid = map(np.array, zip(*sorted(chances), strict=True))
 
     def path(
-        self, spots: Array, start: float, paid_by_start: int, times: Any, paid: Any
+        self, spots: Array, start: Any, paid_by_start: int, times: Any, paid: Any
     ) -> tuple[Array, Array]:
         """Return later spots and their derivatives in the first one; `paid` counts dividend dates passed."""
         growth = np.exp(self.problem.log_growth(start, times)) * self._kept[paid]
@@ -48,12 +48,27 @@ class FarField:
         later = growth * (spots / self._kept[paid_by_start] - cash)
         return np.maximum(later, 0.0), np.where(later >= 0, growth / self._kept[paid_by_start], 0.0)
 
+    def _after(self, t: float) -> tuple[int, Array, Array]:
+        """Return the dividend dates passed at t, and the later chances to exercise with theirs."""
+        first = min(bisect.bisect_right(self.chance_times, t), len(self.chance_times) - 1)
+        return (
+            bisect.bisect_right(self.dividend_dates, t),
+            self.chance_times[first:],
+            self.chance_paid[first:],
+        )
+
+    def between_dates(self, spots: Array, times: Array, start: float) -> Array:
+        """Return the values, by time and spot, at times between the date `start` and the next event."""
+        problem, now = self.problem, times[:, None, None]
+        paid_now, chances, paid = self._after(start)
+        later = self.path(spots[:, None], now, paid_now, chances, paid)[0]
+        values = (problem.discount(now, chances) * problem.payoff(later)).max(axis=2)
+        return np.maximum(values, problem.payoff(spots)) if start >= problem.american_from else values
+
     def __call__(self, spots: Array, t: float, greeks: bool = True) -> Array:
         """Return a row of values and, if `greeks`, rows of delta, gamma and theta, after any event at t."""
         problem, payoff = self.problem, self.problem.payoff
-        paid_now = bisect.bisect_right(self.dividend_dates, t)
-        first = min(int(np.searchsorted(self.chance_times, t, side="right")), len(self.chance_times) - 1)
-        times, paid = self.chance_times[first:], self.chance_paid[first:]
+        paid_now, times, paid = self._after(t)
         if t >= problem.american_from:
             times, paid = np.append(t, times), np.append(paid_now, paid)
         if len(spots) > 1 and len(spots) * len(times) > _BLOCK:

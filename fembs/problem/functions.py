@@ -13,21 +13,24 @@ from ..errors import InputError
 PANEL_POINTS = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 _TO_TAIL = np.linalg.inv(chebyshev.chebvander(2 * PANEL_POINTS - 1, 8))[-2:].T
 _MAX_PANELS = 8192
+# Uneven edges, because a kink exactly on an edge would go unseen.
+_EVEN = np.linspace(0, 1, 49)
+_FIRST_EDGES = _EVEN + (0.0131 + 0.0057 * _EVEN) * _EVEN * (1 - _EVEN)
 
 
 def sample(name: str, function: Callable[..., Any], *arguments: Any) -> Array:
     """Evaluate a user's function at broadcast arguments, whether or not it accepts arrays."""
-    arrays = np.broadcast_arrays(*(np.asarray(argument, dtype=float) for argument in arguments))
-    flat = [array.flatten() for array in arrays]
+    shape = np.broadcast(*arguments).shape
+    flat = [np.full(shape, argument, dtype=float).ravel() for argument in arguments]
     if flat[0].size == 0:
-        return np.zeros(arrays[0].shape)
+        return np.zeros(shape)
     with np.errstate(all="ignore"):
         values = _in_one_call(function, flat) if flat[0].size > 1 else None
         if values is None and len(flat) == 2:
             values = _time_by_time(function, *flat)
         if values is None:
             values = np.array([_at_point(name, function, point) for point in zip(*flat, strict=True)])
-    return values.reshape(arrays[0].shape)
+    return values.reshape(shape)
 
 
 def _in_one_call(function: Callable[..., Any], arguments: list[Any]) -> Array | None:
@@ -74,16 +77,17 @@ def smooth_panels(function: Function, start: float, end: float) -> tuple[Array, 
         The interior points at which the function or its slope jumps.
     """
     span = end - start
-    # Uneven edges, because a kink exactly on an edge would go unseen.
-    even = np.linspace(0, 1, 49)
-    edges = start + span * (even + 0.0037 * np.sin(np.pi * even) + 0.0023 * even * (1 - even))
-    left, width = edges[:-1], np.diff(edges)
-    found, scale = [], 0.0
+    edges = start + span * _FIRST_EDGES
+    left, width = edges[:-1], edges[1:] - edges[:-1]
+    found: list[Array] = []
+    scale = 0.0
     while len(left):
         values = function(left[:, None] + width[:, None] * PANEL_POINTS)
-        scale = scale or float(np.median(np.abs(values)))
-        size = np.maximum(np.abs(values).max(axis=1), scale)
-        rough = np.abs(values @ _TO_TAIL).max(axis=1) > 1e-13 * size
+        size = np.abs(values).max(axis=1)
+        scale = scale or float(np.sort(size)[len(size) // 2])
+        rough = np.abs(values @ _TO_TAIL).sum(axis=1) > 1e-13 * np.maximum(size, scale)
+        if not found and not rough.any():
+            return edges, edges[:0]
         rough &= (width > 1e-13 * span) & (rough.sum() <= _MAX_PANELS)
         found.append(left[~rough])
         half = width[rough] / 2

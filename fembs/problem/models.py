@@ -46,6 +46,18 @@ class Dividend:
         return (spot + self.cash) / (1 - self.fraction)
 
 
+def parse_dividend(name: str, text: str) -> Dividend:
+    """Read "TIME:CASH" or "TIME:PERCENT%"; `name` is the flag or the column, for the message."""
+    when, _, amount = text.partition(":")
+    try:
+        time, size = float(when), float(amount.removesuffix("%"))
+    except ValueError:
+        raise InputError(
+            f"{name} must be TIME:AMOUNT, such as 0.5:1.2 or 0.5:3%, not {text[:40]!r}"
+        ) from None
+    return Dividend(time, fraction=size / 100) if amount.endswith("%") else Dividend(time, cash=size)
+
+
 @dataclass(frozen=True, kw_only=True)
 class BlackScholes:
     """The model dS = (r − q) S dt + σ S dW, under which V_t + ½σ²S² V_SS + (r − q) S V_S − r V = 0.

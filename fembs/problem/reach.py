@@ -3,7 +3,9 @@
 Default domains and graded meshes both follow from these lengths.
 """
 
+import itertools
 import math
+import operator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +14,8 @@ import numpy as np
 from ..arrays import Array
 from .problem import Problem
 
-_NARROWEST = 1e-9
+_NARROWEST, _FARTHEST = 1e-9, 30.0
+_TABLE = np.linspace(0, 1, 49)
 
 
 class Focus(NamedTuple):
@@ -36,36 +39,60 @@ class Reach:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        dates = np.array(problem.dates)
-        share = (np.arange(4) + 0.5) / 4
-        self._times = (dates[:-1, None] + np.diff(dates)[:, None] * share).ravel()
-        self._durations = np.repeat(np.diff(dates) / 4, 4)
-        self.deviation = self.deviation_at(math.log(problem.scale))
+        self._centre, self._local = math.log(problem.scale), callable(problem.model.vol)
+        quarters = [(start, (end - start) / 4) for start, end in itertools.pairwise(problem.dates)]
+        self._times = np.array([start + length * (k + 0.5) for start, length in quarters for k in range(4)])
+        self._durations = np.array([length for _, length in quarters for _ in range(4)])
+        self._table = np.array([self._centre]), np.zeros(1)
+        if self._local:
+            self.deviation = float(self._deviations(self._table[0])[0])
+        else:
+            self.deviation = max(problem.vol(None, None) * math.sqrt(problem.maturity), _NARROWEST)
         # A path can start and end at any time, so take the widest swings of the carry.
-        growth = problem.log_growth(0.0, np.sort(np.concatenate([dates, self._times])))
-        self._rise = float((growth - np.minimum.accumulate(growth)).max())
-        self._fall = float((np.maximum.accumulate(growth) - growth).max())
+        growth = problem.log_growth(0.0, np.array([0.0, *self._times, problem.maturity])).tolist()
+        self._rise = max(map(operator.sub, growth, itertools.accumulate(growth, min)))
+        self._fall = max(map(operator.sub, itertools.accumulate(growth, max), growth))
         self.drift = max(self._rise, self._fall + self.deviation**2 / 2)
         paid = [dividend for dividends in problem.dividends.values() for dividend in dividends]
         self._cash = sum(dividend.cash for dividend in paid)
         self._fall -= sum(math.log1p(-dividend.fraction) for dividend in paid)
 
+    def _deviations(self, x: Array) -> Array:
+        variances = self._problem.vol(np.exp(x)[:, None], self._times) ** 2 @ self._durations
+        return np.maximum(np.sqrt(variances), _NARROWEST)
+
     def deviation_at(self, x: float) -> float:
         """Return (∫ σ² dt)^½ at the fixed spot e^x."""
-        variance = np.sum(self._problem.vol(math.exp(x), self._times) ** 2 * self._durations)
-        return max(math.sqrt(variance), _NARROWEST)
+        return (
+            self.deviation
+            if x == self._centre or not self._local
+            else float(self._deviations(np.array([x]))[0])
+        )
 
     def travel(self, x: float, deviations: float) -> float:
         """Return the log spot that lies a signed number of standard deviations from x."""
-        if not callable(self._problem.model.vol):
+        if not self._local:
             return x + deviations * self.deviation
-        start = x
-        for _ in range(6):
-            ahead = x + deviations / 6 * self.deviation_at(x) / 2
-            x += deviations / 6 * self.deviation_at(min(max(ahead, start - 30), start + 30))
-            if abs(x - start) > 30:
-                return start + math.copysign(30, deviations)
-        return x
+        # The distance in deviations is ∫ dx / (σ√T). Its table grows only as far as is needed, because a
+        # user's surface may not be defined far out.
+        margin = abs(deviations) * self.deviation
+        while True:
+            grid, distance = self._table
+            low, high = min(grid[0], x), max(grid[-1], x)
+            target = np.interp(x, grid, distance) + deviations
+            if len(grid) == 1:
+                low, high = low - 1.25 * margin, high + 1.25 * margin
+            elif (low, high) == (grid[0], grid[-1]):
+                if target < distance[0] and x - low < _FARTHEST:
+                    low -= max(margin, x - low) / 3
+                elif target > distance[-1] and high - x < _FARTHEST:
+                    high += max(margin, high - x) / 3
+                else:
+                    return float(np.interp(target, distance, grid))
+            grid = low + (high - low) * _TABLE
+            local = self._deviations(grid)
+            steps = (grid[1] - grid[0]) / np.maximum(local[1:], local[:-1])
+            self._table = grid, np.append(0.0, steps.cumsum())
 
     def forwards(self, x: float, deviations: float) -> tuple[float, float]:
         """Return the interval that a spot starting at e^x stays in, to so many standard deviations."""

@@ -1,6 +1,7 @@
 """A one-factor contract on a discretised line: its system, its events and its price profiles."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
@@ -11,7 +12,6 @@ from ..arrays import Array
 from ..errors import InputError
 from ..linalg import replace_rows
 from ..problem.equation import Equation
-from ..problem.far_field import FarField
 from ..problem.problem import SAME_DATE, Problem
 from ..system import Discretisation, Nodal, Obstacle, System
 from . import events
@@ -32,10 +32,10 @@ class Layer:
     space: Discretisation
     waiting: bool = False
 
-    @cached_property
+    @property
     def asymptote(self) -> Asymptote:
         """The far field of this layer."""
-        far_field = FarField(self.equation.problem)
+        far_field = self.equation.far_field
         return far_field.rebate if self.waiting else far_field
 
     def profile(self, u: Array, t: float) -> Profile:
@@ -46,10 +46,8 @@ class Layer:
         def inside(spots: Array, greeks: bool) -> Array:
             x = equation.coordinates.position(spots)
             if not greeks:
-                return (self._apply(u, x, 0) * equation.coordinates.weight(x, tau))[None]
-            value, delta, gamma = equation.to_greeks(
-                x, tau, *(self._apply(u, x, order) for order in range(3))
-            )
+                return (self.derivatives(u, x, 1)[0] * equation.coordinates.weight(x, tau))[None]
+            value, delta, gamma = equation.to_greeks(x, tau, *self.derivatives(u, x, 3))
             theta = equation.problem.theta(spots, t, value, delta, gamma)
             if equation.source is not None:
                 theta -= equation.forcing(x, tau) * equation.coordinates.weight(x, tau)
@@ -60,9 +58,12 @@ class Layer:
             events.piecewise(lambda spots: (spots < low) | (spots > high), outside, Profile(inside))
         )
 
-    def _apply(self, u: Array, x: Array, order: int) -> Array:
-        parts = [self.space.recover(x[k : k + _CHUNK], order) @ u for k in range(0, len(x), _CHUNK)]
-        return np.concatenate(parts) if parts else x
+    def derivatives(self, u: Array, x: Array, count: int) -> Array:
+        """Return the first `count` of u, u_x and u_xx."""
+        rows = np.empty((count, len(x)))
+        for order, first in itertools.product(range(count), range(0, len(x), _CHUNK)):
+            rows[order, first : first + _CHUNK] = self.space.recover(x[first : first + _CHUNK], order) @ u
+        return rows
 
     def project(self, profile: Profile, t: float) -> Array:
         """Return the coefficients that represent a profile."""
@@ -92,7 +93,9 @@ def value_at_barrier(problem: Problem, level: float, t: float) -> float:
 
 def exercise_floor(problem: Problem, spots: Array) -> Array:
     """Return what exercise pays at the spots, with −∞ where it can never be better than holding."""
-    payoff = problem.payoff(spots)
+    # A spot that touches a jump of the payoff also crosses it, so the better side counts.
+    below, payoff, above = problem.payoff(spots * np.array([[1 - 1e-14], [1], [1 + 1e-14]]))
+    payoff = np.where(np.abs(above - below) > 1e-9 * spots, np.maximum(below, above), payoff)
     never_owes = payoff.min() >= 0 and (problem.barrier is None or problem.barrier.rebate >= 0)
     return np.where(payoff > 0, payoff, -np.inf) if never_owes else payoff
 
@@ -110,7 +113,8 @@ class Contract:
 
     def split(self, u: Array) -> list[Array]:
         """Return each layer's coefficients."""
-        return np.split(u, np.cumsum([layer.space.size for layer in self.layers[:-1]], dtype=int))
+        size = self.layers[0].space.size
+        return [u[:size], u[size:]][: len(self.layers)]
 
     def date(self, tau: float) -> float:
         """Return the calendar time at τ, as exactly the problem's own date if it is one."""

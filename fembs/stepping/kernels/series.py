@@ -1,4 +1,4 @@
-"""Reading the premiums that `front.march_fronts` returns."""
+"""Legendre series on cells: their values, and the moments of a function against them."""
 
 import numpy as np
 
@@ -9,22 +9,51 @@ _COMPARED_AT = (0.02, 0.08, 0.16, 0.3, 0.5, 0.75)
 
 
 @inlined
-def _premium(front: Array, x: float) -> tuple[float, float, float]:
-    """Return e, e′ and e″ at x, from b, ℓ and a Legendre series. Below b the series is simply continued."""
-    y = 2 * (x - front[0]) / front[1] - 1
-    if y > 1:
-        return 0.0, 0.0, 0.0
+def _jet(series: Array, offset: float, width: float) -> tuple[float, float, float]:
+    """Return a series on a cell, and two derivatives, at an offset from the cell's left end."""
+    y = 2 * offset / width - 1
     older, newer, slope, bend = 0.0, 1.0, 0.0, 0.0
     value = first = second = 0.0
-    for k in range(len(front) - 2):
-        value, first, second = (
-            value + front[2 + k] * newer,
-            first + front[2 + k] * slope,
-            second + front[2 + k] * bend,
-        )
+    for k in range(len(series)):
+        value, first, second = value + series[k] * newer, first + series[k] * slope, second + series[k] * bend
         bend, slope = y * bend + (k + 2) * slope, y * slope + (k + 1) * newer
         older, newer = newer, ((2 * k + 1) * y * newer - k * older) * (1 / (k + 1))
-    return value, first * 2 / front[1], second * 4 / front[1] ** 2
+    return value, first * 2 / width, second * 4 / width**2
+
+
+@kernel
+def piecewise_jets(nodes: Array, series: Array, x: Array) -> Array:
+    """Return the value and two derivatives at x, stacked, given a row of `series` for each cell."""
+    rows = np.empty((3, len(x)))
+    for i in range(len(x)):
+        low, high = 0, len(nodes) - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if nodes[middle] <= x[i] else (low, middle)
+        rows[0, i], rows[1, i], rows[2, i] = _jet(series[low], x[i] - nodes[low], nodes[high] - nodes[low])
+    return rows
+
+
+@kernel
+def legendre_moments(nodes: Array, x: Array, weighted: Array, count: int) -> Array:
+    """Sum weighted values against each cell's first Legendre polynomials; x must be increasing."""
+    moments = np.zeros((len(nodes) - 1, count))
+    cell = 0
+    for i in range(len(x)):
+        while cell < len(moments) - 1 and x[i] > nodes[cell + 1]:
+            cell += 1
+        y = 2 * (x[i] - nodes[cell]) / (nodes[cell + 1] - nodes[cell]) - 1
+        older, newer = 0.0, weighted[i]
+        for k in range(count):
+            moments[cell, k] += newer
+            older, newer = newer, ((2 * k + 1) * y * newer - k * older) * (1 / (k + 1))
+    return moments
+
+
+@inlined
+def _premium(front: Array, x: float) -> tuple[float, float, float]:
+    """Return e, e′ and e″ at x, from a row of b, ℓ and a series."""
+    return _jet(front[2:], x - front[0], front[1]) if x - front[0] < front[1] else (0.0, 0.0, 0.0)
 
 
 @kernel
@@ -39,7 +68,7 @@ def read_premiums(fronts: Array, which: Array, x: Array) -> Array:
 
 @kernel
 def largest_changes(coarse: Array, fine: Array) -> Array:
-    """Return how far two solutions of each contract differ; infinitely, if either has failed."""
+    """Return how far two premiums of each contract differ; infinitely, if either march has failed."""
     changes = np.zeros(len(fine))
     for i in range(len(fine)):
         start = max(coarse[i, 0], fine[i, 0])
@@ -47,6 +76,6 @@ def largest_changes(coarse: Array, fine: Array) -> Array:
             x = start + share * fine[i, 1]
             change = abs(_premium(fine[i], x)[0] - _premium(coarse[i], x)[0])
             changes[i] = max(changes[i], change) if change < np.inf else np.inf
-        if not abs(coarse[i, 0] - fine[i, 0]) < 0.02 * fine[i, 1]:
+        if not abs(coarse[i, 0] - fine[i, 0]) < 0.02 * fine[i, 1] < 1e50:
             changes[i] = np.inf
     return changes

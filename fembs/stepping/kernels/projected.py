@@ -1,0 +1,161 @@
+"""BDF2 steps above an obstacle, for quadratic elements with a diagonal mass matrix.
+
+Each step solves min(B u − b, u − floor) = 0 for a five-diagonal B. Brennan and Schwartz's sweep eliminates
+from the top and projects on the way back up, which is exact if the exercise region is one piece at the
+bottom. The result is always checked, and policy iteration takes over wherever the check fails.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from .compiling import inlined, kernel
+from .lanes import WIDTH, any_lane, as_lanes, maximum, where
+
+_PAD = 2
+_FAR_LEFT, _LEFT, _RIGHT_SIDE, _REDUCED, _PINNED, _OLDER, _VALUE = range(7)
+_WORK = 7
+
+
+@inlined
+def _sweep(bands: Any, shift: Any, floor: Any, low: Any, high: Any, work: Any) -> None:
+    """Solve with B = shift + bands, keeping pinned rows on the floor and projecting the others on it."""
+    size, zero = len(bands), 0.0 * shift
+    far_left_1 = left_1 = far_left_2 = left_2 = reduced_2 = zero
+    reduced_1 = high
+    for i in range(size - 2, 0, -1):
+        row = work[i + _PAD]
+        right = bands[i, 3] - bands[i, 4] * left_2
+        pinned = row[_PINNED] > 0.5
+        inverse = where(pinned, 0.0, 1.0 / (shift + bands[i, 2] - bands[i, 4] * far_left_2 - right * left_1))
+        reduced = (row[_RIGHT_SIDE] - bands[i, 4] * reduced_2 - right * reduced_1) * inverse
+        far_left_2, left_2, reduced_2 = far_left_1, left_1, reduced_1
+        far_left_1, left_1 = bands[i, 0] * inverse, (bands[i, 1] - right * far_left_2) * inverse
+        reduced_1 = where(pinned, floor[i], reduced)
+        row[_FAR_LEFT], row[_LEFT], row[_REDUCED] = far_left_1, left_1, reduced_1
+    below_2, below_1 = zero, low
+    work[_PAD, _VALUE], work[size - 1 + _PAD, _VALUE] = low, high
+    for i in range(1, size - 1):
+        row = work[i + _PAD]
+        free = row[_REDUCED] - row[_FAR_LEFT] * below_2 - row[_LEFT] * below_1
+        below_2, below_1 = below_1, maximum(free, floor[i])
+        row[_VALUE] = below_1
+
+
+@inlined
+def _correction(bands: Any, shift: Any, work: Any, i: int) -> Any:
+    """Return the change of u at row i that would satisfy that row's equation."""
+    residual = work[i + _PAD, _RIGHT_SIDE] - shift * work[i + _PAD, _VALUE]
+    for k in range(5):
+        residual = residual - bands[i, k] * work[i + k, _VALUE]
+    return residual / (shift + bands[i, 2])
+
+
+@inlined
+def _settle(bands: Any, shift: Any, floor: Any, low: Any, high: Any, slack: Any, work: Any) -> int:
+    """Solve one step's complementarity problem; return the number of sweeps."""
+    size = len(bands)
+    for sweeps in range(1, size):
+        _sweep(bands, shift, floor, low, high, work)
+        worst = 0.0 * shift
+        for i in range(1, size - 1):
+            change, value = _correction(bands, shift, work, i), work[i + _PAD, _VALUE]
+            worst = maximum(abs(maximum(change, floor[i] - value)) - 1e-14 * abs(value), worst)
+        # Quadratics do not give an M-matrix, so a marginal node can flip for ever; the slack then grows.
+        unsettled = worst > slack * (1.0 + 0.02 * sweeps * sweeps)
+        if not any_lane(unsettled):
+            break
+        for i in range(1, size - 1):
+            row = work[i + _PAD]
+            pressed = (row[_VALUE] <= floor[i]) & (_correction(bands, shift, work, i) <= 0.0)
+            row[_PINNED] = where(unsettled, where(pressed, 1.0, 0.0), row[_PINNED])
+    return sweeps
+
+
+@inlined
+def _march(
+    operators: Any,
+    blends: Array,
+    steps: Any,
+    floor: Any,
+    u: Any,
+    slack: Any,
+    watched: Array,
+    traces: Any,
+    work: Any,
+    blended: Any,
+) -> int:
+    size, sweeps = len(u), 0
+    for i in range(size):
+        work[i + _PAD, _OLDER] = work[i + _PAD, _VALUE] = u[i]
+    for step in range(len(steps)):
+        shift, memory = 1.0 / steps[step, 0], steps[step, 1]
+        bands = operators[0]
+        if len(operators) > 1:
+            bands, first, weights = blended, int(blends[step, 0]), blends[step, 1:]
+            for i in range(size):
+                for k in range(5):
+                    total = 0.0 * shift
+                    for knot in range(4):
+                        total = total + weights[knot] * operators[first + knot, i, k]
+                    bands[i, k] = total
+        for i in range(size):
+            row = work[i + _PAD]
+            row[_RIGHT_SIDE] = shift * (row[_VALUE] + memory * (row[_VALUE] - row[_OLDER]))
+            row[_OLDER] = row[_VALUE]
+        sweeps += _settle(bands, shift, floor, steps[step, 2], steps[step, 3], slack[0], work)
+        for k in range(len(watched)):
+            traces[step, k] = work[watched[k] + _PAD, _VALUE]
+    for i in range(size):
+        u[i] = work[i + _PAD, _VALUE]
+    return sweeps
+
+
+@kernel
+def march_one(
+    operators: Array,
+    blends: Array,
+    steps: Array,
+    floor: Array,
+    u: Array,
+    slack: Array,
+    watched: Array,
+    traces: Array,
+) -> int:
+    """March u′ + A(τ) u = 0 above a floor, in place; return the number of sweeps.
+
+    Parameters
+    ----------
+    operators : ndarray
+        The five diagonals, by rows, of A (divided by the masses) at one or more knots in time.
+    blends : ndarray
+        With several knots, for each step: the first of four knots, and their weights.
+    steps : ndarray
+        For each step: the BDF2 weight and memory, and the two boundary values.
+    slack : ndarray
+        One number: the change of u below which a row counts as solved.
+    watched, traces : ndarray
+        Rows whose values are recorded at each step, and the room for them.
+    """
+    work, blended = np.zeros((len(u) + 2 * _PAD, _WORK)), np.empty((len(u), 5))
+    return _march(operators, blends, steps, floor, u, slack, watched, traces, work, blended)
+
+
+@kernel
+def march_lanes(
+    operators: Array,
+    blends: Array,
+    steps: Array,
+    floor: Array,
+    u: Array,
+    slack: Array,
+    watched: Array,
+    traces: Array,
+) -> int:
+    """Do as `march_one` for `WIDTH` contracts, on a last axis of all arrays but `blends` and `watched`."""
+    work, blended = np.zeros((len(u) + 2 * _PAD, _WORK, WIDTH)), np.empty((len(u), 5, WIDTH))
+    return _march(
+        as_lanes(operators), blends, as_lanes(steps), as_lanes(floor), as_lanes(u), as_lanes(slack),
+        watched, as_lanes(traces), as_lanes(work), as_lanes(blended),
+    )  # fmt: skip
