@@ -17,6 +17,8 @@ from .nonfem.finite_difference import FiniteDifferences
 from .nonfem.kernels import Kernel
 from .nonfem.rbf import RadialBasis
 from .plane_solution import TwoFactorSolution
+from .pricing.book import price_book
+from .pricing.implied import implied_vol
 from .pricing.price import price
 from .pricing.quote import Quote
 from .problem.closed_forms import closed_form
@@ -104,9 +106,11 @@ __all__ = [
     "ZeroGamma",
     "closed_form",
     "heat_operator",
+    "implied_vol",
     "log_operator",
     "mass",
     "price",
+    "price_book",
     "read_mesh",
     "solve",
     "spot_operator",

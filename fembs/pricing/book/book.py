@@ -1,0 +1,137 @@
+"""`price_book`: a table of contracts in, prices out."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ... import checks
+from ...arrays import Array
+from ...parallel import ordered_map
+from ..one_factor import DEFAULT_TOLERANCE, meets_tolerance
+from .columns import Rows, as_arrays, plain_name, read_rows
+from .general import group_rows, price_requests
+from .plain import price_plain_americans, price_plain_europeans, sort_plain
+
+RESULTS = ("value", "delta", "gamma", "theta", "error", "status")
+# Tasks are cut by the book alone, so that results cannot depend on who runs them.
+_SOLVES_A_TASK, _ROWS_A_TASK, _REQUESTS_A_TASK = 1000, 16_384, 48
+
+Task = tuple[Callable[[Any], Any], Any]
+
+
+def price_book(
+    columns: Any, *, tol: float | None = None, threads: int | None = None, executor: Any = None
+) -> dict[Any, Array]:
+    """Price a table of one-factor contracts, each to `tol`.
+
+    Rows that differ only in spot or by scale share one solve, and others march together in vector lanes.
+
+    Parameters
+    ----------
+    columns : mapping
+        Column names, in any letter case, to arrays: a dict or a DataFrame. Needed are ``payoff`` (call,
+        put, cash-call, cash-put, asset-call, asset-put), ``spot``, ``strike``, ``maturity``, ``rate`` and
+        ``vol``. Optional are ``dividend_yield``, ``cash``, ``exercise`` (european, american, bermudan),
+        ``exercise_start``, ``exercise_dates`` ("0.25 0.5"), ``dividends`` ("0.25:1.2 0.75:3%"),
+        ``lower_barrier``, ``upper_barrier``, ``knock`` (out, in) and ``rebate``, in which an empty or NaN
+        cell means the default. A single value stands for a whole column.
+    tol : float, optional
+        The largest absolute error of each value, in money. The default is 1e-6 of each row's strike.
+    threads : int, optional
+        How many threads to use. The default is one for each core.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run the work instead. The results are the same.
+
+    Returns
+    -------
+    dict of ndarray
+        The given columns, then ``value``, ``delta``, ``gamma``, ``theta``, ``error`` and ``status``, in the
+        rows' order. The status is "ok" or the cause of failure. A bad row's numbers are NaN; a row that
+        missed `tol` keeps its best ones. A given column that has a result's name gets the prefix "input_".
+    """
+    threads = _cores() if threads is None else checks.integer("threads", threads, at_least=1, at_most=1024)
+    tol = None if tol is None else checks.number("tol", tol, above=0)
+    arrays = as_arrays(columns)
+    rows = read_rows(arrays)
+    scale = np.where(rows.strike > 0, rows.strike, np.where(rows.spot > 0, rows.spot, 1.0))
+    rows.columns["tol"] = DEFAULT_TOLERANCE * scale if tol is None else np.full(len(scale), tol)
+    results, status = np.full((5, len(scale)), np.nan), np.full(len(scale), "ok", dtype=object)
+
+    with ExitStack() as stack:
+        # The matrix products are small, and BLAS's own threads would only fight with ours.
+        stack.enter_context(_blas().limit(limits=1))
+        if executor is None and threads > 1:
+            executor = stack.enter_context(ThreadPoolExecutor(threads))
+        _price_rows(rows, executor, results, status)
+
+    missed = ~meets_tolerance(results[4], rows.spot, results[0], results[1], scale, rows.tol) & (
+        status == "ok"
+    )
+    status[missed] = [f"tol was not reached: the error is {error:.2g}" for error in results[4, missed]]
+    return {**_renamed(arrays), **dict(zip(RESULTS, (*results, status), strict=True))}
+
+
+def _price_rows(rows: Rows, executor: Any, results: Array, status: Array) -> None:
+    """Fill in the results and the status of every row."""
+    european, american, key = sort_plain(rows)
+    chunks = [
+        (function, places)
+        for function, chosen in ((price_plain_americans, american), (price_plain_europeans, european))
+        for places in _chunks(np.flatnonzero(chosen), key)
+    ]
+    tasks = ((function, rows.take(places)) for function, places in chunks)
+    for (_, places), priced in zip(chunks, ordered_map(_run, tasks, executor), strict=True):
+        results[:, places] = priced
+
+    # Where the moving cell did not settle, the general march gets its turn.
+    unsettled = american & ~(
+        results[4] <= np.maximum(rows.tol, 1e-9 * np.maximum(rows.strike, 1e-6 * rows.spot))
+    )
+    groups = group_rows(rows, np.flatnonzero(~(european | american) | unsettled), status)
+    batches = [groups[first : first + _REQUESTS_A_TASK] for first in range(0, len(groups), _REQUESTS_A_TASK)]
+    requests = ((price_requests, [request for request, _, _ in batch]) for batch in batches)
+    for batch, outcomes in zip(batches, ordered_map(_run, requests, executor), strict=True):
+        for (_, places, units), outcome in zip(batch, outcomes, strict=True):
+            if isinstance(outcome, str):
+                status[places], results[:, places] = outcome, np.nan
+            else:
+                results[:, places] = outcome * units ** np.array([[1], [0], [-1], [1], [1]])
+
+
+def _chunks(places: Array, key: Array) -> Iterator[Array]:
+    """Cut rows into tasks, keeping together those with equal keys."""
+    places = places[np.argsort(key[places], kind="stable")]
+    solves = np.cumsum(np.diff(key[places], prepend=np.nan) != 0) - 1
+    for part in np.split(places, np.flatnonzero(np.diff(solves // _SOLVES_A_TASK)) + 1):
+        yield from (part[first : first + _ROWS_A_TASK] for first in range(0, len(part), _ROWS_A_TASK))
+
+
+def _run(task: Task) -> Any:
+    function, argument = task
+    return function(argument)
+
+
+def _renamed(arrays: dict[Any, Array]) -> dict[Any, Array]:
+    kept = {}
+    for name, array in arrays.items():
+        if plain_name(name) in RESULTS:
+            name = f"input_{name}"
+            while name in arrays:
+                name = f"input_{name}"
+        kept[name] = array
+    return kept
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

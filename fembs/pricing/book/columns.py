@@ -1,0 +1,197 @@
+"""Reading a book's columns into arrays of numbers."""
+
+import difflib
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...arrays import Array
+from ...errors import AccuracyWarning, InputError
+from ...problem.payoffs import PAYOFFS
+
+REQUIRED = ("payoff", "spot", "strike", "maturity", "rate", "vol")
+_DEFAULTS = {
+    "dividend_yield": 0.0,
+    "cash": 1.0,
+    "rebate": 0.0,
+    "exercise_start": 0.0,
+    "lower_barrier": math.nan,
+    "upper_barrier": math.nan,
+}
+CHOICES = {
+    "payoff": tuple(PAYOFFS),
+    "exercise": ("", "european", "american", "bermudan"),
+    "knock": ("", "out", "in"),
+}
+_LISTS = ("dividends", "exercise_dates")
+OPTIONAL = (*_DEFAULTS, "exercise", "knock", *_LISTS)
+_OTHER_NAMES = {
+    "q": "dividend_yield",
+    "yield": "dividend_yield",
+    "div": "dividends",
+    "barrier": "lower_barrier",
+    "style": "exercise",
+}
+_SUSPICIOUS = {"vol": 3.0, "rate": 0.9, "dividend_yield": 0.9}
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A book as one array for each known column.
+
+    Numbers are floats, the columns in `CHOICES` are places in their lists, and lists are text.
+    ``fault`` holds the reason why a row could not be read, or is empty.
+    """
+
+    columns: dict[str, Array]
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_") or name == "columns":
+            raise AttributeError(name)
+        return self.columns[name]
+
+    def take(self, index: Array) -> "Rows":
+        """Return some of the rows."""
+        return Rows({name: column[index] for name, column in self.columns.items()})
+
+
+def plain_name(name: object) -> str:
+    """Return a header in lower case, with underscores between its words."""
+    return re.sub(r"[\s_-]+", "_", str(name).strip().lower())
+
+
+def as_arrays(columns: Any) -> dict[Any, Array]:
+    """Return the user's columns as flat arrays of one length; a single value stands for every row."""
+    if not hasattr(columns, "items"):
+        raise InputError(f"columns must be a mapping of names to arrays, such as a dict, not {columns!r:.80}")
+    arrays = {}
+    for name, column in columns.items():
+        if name in arrays:
+            raise InputError(f"there are two columns named {name!r}; drop one")
+        try:
+            arrays[name] = np.array(column)
+        except ValueError:
+            arrays[name] = np.fromiter(column, dtype=object)
+        if (
+            isinstance(column, list | tuple)
+            and arrays[name].dtype.kind == "U"
+            and set(map(type, column)) != {str}
+        ):
+            arrays[name] = np.fromiter(column, dtype=object)
+        if arrays[name].ndim > 1:
+            arrays[name] = np.fromiter(arrays[name], dtype=object)
+    lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
+    if len(set(lengths.values())) > 1:
+        short, long = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
+        raise InputError(f"column {short!r} has {lengths[short]} rows, but {long!r} has {lengths[long]}")
+    count = next(iter(lengths.values()), 1)
+    return {name: array if array.ndim else np.full(count, array) for name, array in arrays.items()}
+
+
+def read_rows(arrays: Mapping[Any, Array]) -> Rows:
+    """Find the known columns and convert them. A cell that cannot be read becomes its row's fault."""
+    given = _known_columns(arrays)
+    count = len(given["spot"])
+    faults = np.full(count, "", dtype=object)
+    columns = {"fault": faults}
+    for name in (*REQUIRED, *OPTIONAL):
+        cells = given.get(name)
+        if name in CHOICES:
+            columns[name] = np.zeros(count, dtype=int) if cells is None else _choices(name, cells, faults)
+        elif name in _LISTS:
+            columns[name] = np.full(count, "", dtype=object)
+            if cells is not None:
+                columns[name][:] = [_text(cell) for cell in cells.tolist()]
+        else:
+            columns[name] = (
+                np.full(count, _DEFAULTS[name]) if cells is None else _numbers(name, cells, faults)
+            )
+    for name, limit in _SUSPICIOUS.items():
+        if (large := np.flatnonzero(np.abs(columns[name]) > limit)).size:
+            value = columns[name][large[0]]
+            warnings.warn(
+                f"{name} is {value:g}, which means {100 * value:g}%, in {large.size:,} of the rows; "
+                f"if you meant {value:g}%, write {value / 100:g}",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+    return Rows(columns)
+
+
+def _known_columns(arrays: Mapping[Any, Array]) -> dict[str, Array]:
+    known: dict[str, Array] = {}
+    others = []
+    for header, array in arrays.items():
+        if (name := plain_name(header)) in known:
+            raise InputError(f"there are two columns named {name!r}; drop one")
+        if name in REQUIRED + OPTIONAL:
+            known[name] = array
+        else:
+            others.append((header, name))
+    if missing := [name for name in REQUIRED if name not in known]:
+        found = ", ".join(map(str, arrays))[:200] or "none"
+        raise InputError(
+            f"the book has no column {', '.join(missing)}; it needs {', '.join(REQUIRED)}, and has {found}"
+        )
+    # A misspelt optional column would otherwise be passed through, and its rows priced without it.
+    for header, name in others:
+        meant = difflib.get_close_matches(name, OPTIONAL, n=1, cutoff=0.75) or [
+            _OTHER_NAMES.get(name, "spot")
+        ]
+        if meant[0] not in known:
+            message = f"column {header!r} is passed through and not used; did you mean {meant[0]!r}?"
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return known
+
+
+def _text(cell: Any) -> str:
+    """Return a cell as text, which is empty for None, NaN and pandas' NA."""
+    if isinstance(cell, list | tuple | np.ndarray):
+        return " ".join(map(_text, cell))
+    text = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
+    return "" if not isinstance(cell, str) and text in ("None", "nan", "<NA>") else text
+
+
+def _blame(faults: Array, rows: Any, reason: Any) -> None:
+    faults[rows] = np.where(faults[rows] == "", reason, faults[rows])
+
+
+def _numbers(name: str, cells: Array, faults: Array) -> Array:
+    if cells.dtype.kind in "fiu":
+        values = cells.astype(float)
+    else:
+        values = np.full(len(cells), math.nan)
+        for row, cell in enumerate(cells.tolist()):
+            if text := _text(cell):
+                try:
+                    values[row] = float(text)
+                except ValueError:
+                    _blame(faults, [row], f"{name} must be a number, not {text[:40]!r}")
+    if name in _DEFAULTS:
+        return np.where(np.isnan(values), _DEFAULTS[name], values)
+    _blame(faults, np.isnan(values), f"{name} is missing")
+    return values
+
+
+def _choices(name: str, cells: Array, faults: Array) -> Array:
+    distinct: dict[str, int] = {}
+    texts = cells.tolist() if cells.dtype.kind == "U" else map(_text, cells.tolist())
+    which = np.array([distinct.setdefault(text, len(distinct)) for text in texts], dtype=int)
+    places, reasons = np.zeros(len(distinct), dtype=int), np.full(len(distinct), "", dtype=object)
+    options = {option: place for place, option in enumerate(CHOICES[name]) if option}
+    for index, text in enumerate(distinct):
+        word = plain_name(text).replace("_", "-").removeprefix("knock-")
+        try:
+            if word or name in REQUIRED:
+                places[index] = checks.choice(name, word[:40], options)
+        except InputError as error:
+            reasons[index] = str(error) if word else f"{name} is missing"
+    bad = (reasons != "")[which]
+    _blame(faults, bad, reasons[which[bad]])
+    return places[which]

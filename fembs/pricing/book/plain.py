@@ -1,0 +1,91 @@
+"""The rows of a book that the two tuned paths price whole arrays at a time."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...problem.payoffs import PAYOFFS
+from ..american import Americans, price_americans
+from ..european import Europeans, price_europeans
+from ..one_factor import rounding_error
+from .columns import CHOICES, Rows
+
+_SIDES = np.array([kind.side for kind in PAYOFFS.values()], dtype=float)
+# What each payoff pays in the money: so many strikes, amounts of cash, and shares.
+_STRIKES, _CASH, _SHARES = np.array(
+    [
+        (0, 1, 0) if "cash" in name else (kind(1.0).line[0], 0, kind(1.0).line[1])
+        for name, kind in PAYOFFS.items()
+    ]
+).T
+_AMERICAN, _BERMUDAN = (CHOICES["exercise"].index(style) for style in ("american", "bermudan"))
+
+
+def _americans(rows: Rows) -> Americans:
+    time = rows.maturity
+    return Americans(
+        _SIDES[rows.payoff],
+        rows.strike,
+        rows.rate * time,
+        rows.dividend_yield * time,
+        rows.vol * np.sqrt(time),
+    )
+
+
+def sort_plain(rows: Rows) -> tuple[Array, Array, Array]:
+    """Tell which rows are priced as plain Europeans and which as plain Americans.
+
+    Also return a key that is equal for rows that can share a solve. Any row that is invalid or extreme is
+    in neither class, and gets its price or its message from the general path.
+    """
+    with np.errstate(all="ignore"):
+        contracts = _americans(rows)
+        boundaries = contracts.boundaries()
+        key = contracts.deviation + (rows.exercise == _AMERICAN) * (
+            0.7 * contracts.interest + 0.3 * contracts.dividends
+        )
+    plain = (
+        (rows.fault == "") & (rows.dividends == "") & (rows.exercise_dates == "") & (rows.exercise_start == 0)
+    )
+    plain &= np.isnan(rows.lower_barrier) & np.isnan(rows.upper_barrier) & (rows.exercise != _BERMUDAN)
+    plain &= (rows.knock == 0) & (rows.rebate == 0) & (rows.spot >= 0) & (rows.cash >= 0)
+    for column, low, high in (
+        (rows.spot + rows.cash, 0, 1e100),
+        (rows.strike, 1e-100, 1e100),
+        (rows.maturity, 0, 1000),
+        (contracts.deviation, 1e-12, 100),
+        (contracts.interest, -100, 100),
+        (contracts.dividends, -100, 100),
+    ):
+        plain &= (column > low) & (column < high)
+    american, vanilla = rows.exercise == _AMERICAN, _STRIKES[rows.payoff] != 0
+    return (
+        plain & (~american | (vanilla & (boundaries == 0))),
+        plain & american & vanilla & (boundaries == 1),
+        key,
+    )
+
+
+def _finished(rows: Rows, greeks: Array, error: Array, exercised: Array | bool) -> Array:
+    value, delta, gamma = greeks
+    spot, carry = rows.spot, rows.rate - rows.dividend_yield
+    theta = np.where(
+        exercised, 0.0, rows.rate * value - spot * (carry * delta + 0.5 * rows.vol**2 * spot * gamma)
+    )
+    intrinsic = (rows.exercise == _AMERICAN) * _SIDES[rows.payoff] * (spot - rows.strike)
+    value = np.maximum(value, np.maximum(intrinsic, 0.0))
+    return np.array([value, delta, gamma, theta, error + rounding_error(spot, value, delta)])
+
+
+def price_plain_europeans(rows: Rows) -> Array:
+    """Return value, delta, gamma, theta and error, stacked."""
+    side, strike, interest, dividends, deviation = _americans(rows)
+    cash = _STRIKES[rows.payoff] * strike + _CASH[rows.payoff] * rows.cash
+    contracts = Europeans(
+        side, cash, _SHARES[rows.payoff], strike, np.exp(interest - dividends), np.exp(-interest), deviation
+    )
+    return _finished(rows, *price_europeans(contracts, rows.spot, rows.tol), False)
+
+
+def price_plain_americans(rows: Rows) -> Array:
+    """Return value, delta, gamma, theta and error, stacked."""
+    return _finished(rows, *price_americans(_americans(rows), rows.spot, rows.tol))
