@@ -134,6 +134,6 @@ class _Search:
     def _out_of_bounds(self, vols: list[float]) -> InputError:
         prices = [self._value + self._gap(vol, self._tol if len(vols) == 2 else self._rough) for vol in vols]
         return InputError(
-            f"value {self._value:.10g} is not strictly within the no-arbitrage bounds: at spot {self._spot:g}, "
+            f"value {self._value:.10g} is not within the no-arbitrage bounds: at spot {self._spot:g}, "
             f"vols from 0 to {vols[-1]:.3g} give prices from {min(prices):.8g} to {max(prices):.8g}"
         )
