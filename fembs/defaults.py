@@ -47,7 +47,7 @@ def solve_with_defaults(
         return solution
 
     cells = len(solution.nodes) - 1
-    coarser = dataclasses.replace(space, cells=max(2 * cells // 3, min(cells, 3)))
+    coarser = dataclasses.replace(space, cells=max(2 * cells // 3, min(cells, 4)))
     shorter = dataclasses.replace(settings, effort=effort / 2, store="stops", stored_times=np.empty(0))
     try:
         doubt = _difference(solution, run(coarser, shorter), spots)

@@ -121,7 +121,7 @@ class LineSpace(Space):
 
     def nodes(self, equation: Equation) -> Array:
         """Return the nodes as positions x."""
-        coordinates, cells = equation.coordinates, self.cell_count(equation)
+        cells = self.cell_count(equation)
         if self.mesh == "uniform":
             return np.linspace(*equation.bounds, cells + 1)
         if self.mesh != "graded":
@@ -129,15 +129,20 @@ class LineSpace(Space):
             return np.concatenate(
                 [equation.bounds[:1], equation.positions_inside(self.mesh), equation.bounds[1:]]
             )
+        nodes = self.graded_nodes(equation, cells)
+        nodes[[0, -1]] = equation.bounds
+        return nodes
+
+    def graded_nodes(self, equation: Equation, cells: int) -> Array:
+        """Return the positions x of the graded mesh."""
         anchors, grading = _anchors(equation), Grading(equation.reach.foci)
         if cells < len(anchors) - 1:
             anchors = anchors[[0, -1]]
-        nodes = coordinates.position(
+        nodes = equation.coordinates.position(
             np.exp(grading.nodes(anchors, apportion(cells, np.diff(grading.measure(anchors)))))
         )
         for kink in equation.positions_inside(equation.problem.payoff.kinks) if len(anchors) > 2 else ():
             nodes[np.abs(nodes - kink).argmin()] = kink
-        nodes[[0, -1]] = equation.bounds
         return nodes
 
     def with_nodes(self: SpaceT, spots: Array) -> SpaceT:

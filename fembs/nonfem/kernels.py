@@ -53,7 +53,7 @@ class ThinPlate(Kernel):
 class Multiquadric(Kernel):
     """Hardy's multiquadric φ = √(1 + r²)."""
 
-    shape = 4.0
+    shape = 5.0
 
     def __call__(self, r: Array) -> tuple[Array, Array, Array]:
         """Return φ, φ′ and φ″."""
@@ -78,7 +78,7 @@ class Cubic(Kernel):
 class Gaussian(Kernel):
     """The Gaussian φ = exp(−r²)."""
 
-    shape = 2.5
+    shape = 3.0
 
     def __call__(self, r: Array) -> tuple[Array, Array, Array]:
         """Return φ, φ′ and φ″."""

@@ -1,89 +1,179 @@
 """Collocation with radial basis functions."""
 
+import math
+import warnings
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import get_lapack_funcs
 
 from .. import checks
 from ..arrays import Array, Matrix
-from ..errors import InputError
+from ..errors import AccuracyWarning, InputError
+from ..grids import Grading
 from ..problem.equation import Equation
+from ..problem.reach import Focus
 from ..system import Discretisation
 from .collocation import Collocation, CollocationSpace
 from .kernels import KERNELS, Kernel
+from .radial_functions import RadialFunctions
 
 MAX_CELLS = 2000
+_MOST_BY_DEFAULT = 600
+# Shares of the price that rounding may take before a warning, and before a refusal.
+_NOTICEABLE, _RUINOUS = 1e-5, 1e-2
 
 
 @dataclass(frozen=True)
 class RadialBasis(CollocationSpace):
-    """Collocation with V = Σⱼ λⱼ φ(|x − xⱼ| / wⱼ), plus low polynomials and the asymptotes 1 and S."""
+    """Collocation with V = Σⱼ λⱼ φ(rⱼ), plus low polynomials and the asymptotes 1 and S.
+
+    The distance rⱼ to node j is measured in a smooth count of the nodes, which for equal cells is
+    proportional to |x − xⱼ|. So one `shape` serves any domain, strike and grading. The matrices are dense.
+    If rounding changes the price by 1e-5 of its size there is an `AccuracyWarning`; at 1e-2, or if the
+    discrete operator is unstable, an `InputError`.
+
+    Parameters
+    ----------
+    kernel : {"mq", "tps", "cubic", "gaussian"} or Kernel
+        √(1 + r²), r⁴ log r, r³, exp(−r²), or your own.
+    shape : float, optional
+        The kernel's width in node spacings: by default 5 for "mq" and 3 for "gaussian". Wider kernels
+        approximate better and are worse conditioned. "tps" and "cubic" have none.
+    cells : int, optional
+        The number of intervals, from 4 to 2,000.
+    mesh : {"graded", "uniform"} or array_like
+        A grading towards the kinks, equal cells, or scattered nodes as increasing spots.
+    smoothing : bool
+        Whether to correct the payoff's values next to each kink. Without that the order is two at best.
+    """
 
     kernel: Any = "mq"
     _: KW_ONLY
     shape: float | None = None
+    fewest_cells = 4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        kernel = self.make_kernel()
+        if self.shape is not None:
+            checks.store_number(self, "shape", at_least=1, at_most=1000)
+            if kernel.shape is None:
+                raise InputError(
+                    f"shape is {self.shape:g}, but kernel {self.kernel!r} has no width; leave it out"
+                )
 
     def make_kernel(self) -> Kernel:
         """Return the kernel."""
-        return (
-            self.kernel
-            if isinstance(self.kernel, Kernel)
-            else checks.choice("kernel", self.kernel, KERNELS)()
-        )
+        if isinstance(self.kernel, str):
+            return checks.choice("kernel", self.kernel, KERNELS)()
+        checks.instance("kernel", self.kernel, Kernel, "'mq' or an instance of a subclass of Kernel")
+        return self.kernel
 
     @property
     def resolution(self) -> float:  # type: ignore[override]
-        """The kernel's default resolution."""
+        """Cells per unit of the grading's measure, by default."""
         return self.make_kernel().resolution
+
+    def cell_count(self, equation: Equation) -> int:
+        """Return the number of cells, without making them."""
+        cells = super().cell_count(equation)
+        if self.cells is None and self.extent is None:
+            return min(cells, _MOST_BY_DEFAULT)
+        if cells > MAX_CELLS:
+            raise InputError(
+                f"cells must be at most {MAX_CELLS:,} for radial bases, whose matrices are dense, not "
+                f"{cells:,}; use fewer, or a banded method such as 'bspline'"
+            )
+        return cells
+
+    def graded_nodes(self, equation: Equation, cells: int) -> Array:
+        """Return nodes whose spacing changes smoothly, which matters more here than a node on each kink."""
+        # Grading in log(S + shift) reaches S = 0 without one long cell.
+        shift = equation.problem.scale * min(equation.reach.deviation, 0.5) / 4 * (equation.domain[0] == 0)
+        foci = [
+            Focus(math.log(math.exp(a) + shift), math.log(math.exp(b) + shift), w)
+            for a, b, w in equation.reach.foci
+        ]
+        logs = Grading(foci).nodes(np.log(np.add(equation.domain, shift)), np.array([cells]))
+        return equation.coordinates.position(np.exp(logs) - shift)
 
     def discretise(self, equation: Equation) -> Discretisation:
         """Lay the space on an equation."""
-        if (cells := self.cell_count(equation)) > MAX_CELLS:
-            raise InputError(f"cells must be at most {MAX_CELLS:,} for dense radial bases, not {cells:,}")
-        kernel = self.make_kernel()
-        return _Radial(equation, self.nodes(equation), kernel, self.shape or kernel.shape, self.smoothing)
+        kernel, nodes = self.make_kernel(), self.nodes(equation)
+        functions = RadialFunctions(equation, nodes, kernel, self.shape or kernel.shape)
+        space = _Radial(equation, nodes, functions, smoothing=self.smoothing)
+        _check(space, _Radial(equation, nodes, functions, smoothing=self.smoothing, noise=2e-16))
+        return space
 
 
 class _Radial(Collocation):
+    """The unknowns are the values at the nodes, so the ill-conditioned λ never enter the march."""
+
     def __init__(
-        self, equation: Equation, nodes: Array, kernel: Kernel, shape: float | None, smoothing: bool
+        self,
+        equation: Equation,
+        nodes: Array,
+        functions: RadialFunctions,
+        *,
+        smoothing: bool,
+        noise: float = 0,
     ) -> None:
-        self.equation, self.nodes, self._kernel = equation, nodes, kernel
-        self._widths = np.ptp(nodes) if shape is None else shape * np.gradient(nodes)
-        tail = self._tail(nodes, 0)
-        sizes = np.abs(tail).max(axis=0)
-        _, singular, directions = np.linalg.svd(tail / sizes, full_matrices=False)
-        self._mix = (directions / singular[:, None] / sizes)[singular > 1e-8 * singular[0]].T
-        rows = self._functions(nodes, 0)
-        extra = self._mix.shape[1]
-        self._factors = lu_factor(np.vstack([rows, np.pad(rows[:, -extra:].T, ((0, 0), (0, extra)))]).T)
+        self.nodes, self._functions = nodes, functions
+        values = functions(nodes, 0)
+        moments = values[:, len(nodes) :].T
+        matrix = np.vstack([values, np.pad(moments, ((0, 0), (0, len(moments))))])
+        matrix *= 1 + noise * np.random.default_rng(0).standard_normal(matrix.shape)
+        factor, self._substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
+        *self._factors, singular = factor(matrix.T)
+        if singular:
+            raise InputError(
+                "the kernel's interpolation matrix is singular; lower shape, or change the kernel"
+            )
         jets = [sparse.eye_array(len(nodes), format="csr"), self.evaluate(nodes, 1), self.evaluate(nodes, 2)]
         super().__init__(equation, nodes, jets, smoothing=smoothing)
 
-    def _tail(self, x: Array, derivative: int) -> Array:
-        low, high = self.equation.bounds
-        degree = max(self._kernel.polynomial_degree, 1)
-        columns = [
-            np.polynomial.Legendre.basis(k, (low, high)).deriv(derivative)(x) for k in range(degree + 1)
-        ]
-        if self.equation.coordinates.name != "spot":
-            tilt = self.equation.coordinates.tilt
-            columns += [
-                rate**derivative * np.exp(rate * (x - (low + high) / 2)) for rate in (-tilt, 1 - tilt)
-            ]
-        return np.column_stack(columns)
-
-    def _functions(self, x: Array, derivative: int) -> Array:
-        offsets = (x[:, None] - self.nodes) / self._widths
-        values = self._kernel(np.abs(offsets))[derivative] / self._widths**derivative
-        return np.hstack(
-            [values * np.sign(offsets) if derivative == 1 else values, self._tail(x, derivative) @ self._mix]
-        )
-
     def evaluate(self, x: Array, derivative: int = 0) -> Matrix:
-        return sparse.csr_array(
-            lu_solve(self._factors, self._functions(x, derivative).T)[: len(self.nodes)].T
+        size = len(self.nodes)
+        weights = np.empty((len(x), size))
+        for start in range(0, len(x), 512):
+            functions = self._functions(x[start : start + 512], derivative)
+            weights[start : start + 512] = self._substitute(*self._factors, functions.T)[0][:size].T
+        if derivative == 0:
+            # At a node the value is an unknown itself, free of rounding.
+            nearest = np.minimum(np.searchsorted(self.nodes, x), size - 1)
+            on_node = self.nodes[nearest] == x
+            weights[on_node] = nearest[on_node, None] == np.arange(size)
+        return sparse.csr_array(weights)
+
+
+def _check(space: _Radial, perturbed: _Radial) -> None:
+    """Measure what rounding does, by one long implicit step with and without noise in the last digit."""
+    equation, problem = space.equation, space.equation.problem
+    spots, weights = equation.coordinates.spot(space.nodes), equation.coordinates.weight(space.nodes, 0.0)
+    payoff = problem.payoff(spots)
+    prices = []
+    for each in (perturbed, space):
+        scaled = problem.maturity * each.operator(problem.maturity / 2).toarray()
+        scaled[[0, -1]] = 0
+        prices.append(weights * np.linalg.solve(np.eye(len(spots)) + scaled, payoff / weights))
+    near = np.argsort(np.abs(spots - problem.scale))[: len(spots) // 2]
+    share = np.abs(prices[0] - prices[1])[near].max() / (np.abs(payoff[near]).max() or problem.scale)
+    remedy = "lower shape, use fewer or more even nodes or a narrower domain, or use a banded method"
+    if equation.coordinates.name == "heat":
+        remedy = f"use coordinates 'log', {remedy}"
+    spoilt = (
+        f"the radial basis is so ill-conditioned that rounding changes prices by {share:.1g} of their size"
+    )
+    if not share < _RUINOUS:
+        raise InputError(f"{spoilt}; {remedy}")
+    # A true mode grows no faster than a negative rate makes it.
+    slowest = min(0.0, problem.maturity * equation.coefficients(space.nodes, problem.maturity / 2)[2].min())
+    if (growth := slowest - np.linalg.eigvals(scaled[1:-1, 1:-1]).real.min()) > 2:
+        raise InputError(
+            f"collocation on these nodes is unstable: a spurious mode grows by exp({growth:.3g}); {remedy}"
         )
+    if share > _NOTICEABLE:
+        warnings.warn(f"{spoilt}; {remedy}", AccuracyWarning, stacklevel=2)

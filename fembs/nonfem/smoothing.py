@@ -37,6 +37,10 @@ def smoothed_values(function: Function, nodes: Array, kinks: Array) -> Array:
     values[cells[on_node]] = below[0, on_node]
     s = (nodes[cells + 1] - kinks) / h
     first, second, third = h * (s - 0.5), h**2 * (s**2 - s + 1 / 6) / 2, h**3 * s * (s - 0.5) * (s - 1) / 6
+    # On a smooth grading the rule is the trapezoid rule in the node's number, which adds a term.
+    changes = np.diff(np.pad(widths, 1, mode="edge"))
+    before, after = changes[cells], changes[cells + 1]
+    first -= np.where(np.abs(after - before) < np.abs(after + before) / 8, (before + after) / 12, 0.0)
     missed = first * jump + second * bend + third * curl, second * jump + 2 * third * bend, third * jump
     masses = sum(stencil_matrix(nodes, kinks, order, 4).T @ each for order, each in enumerate(missed))
     return values + masses / np.convolve(widths, [0.5, 0.5])
