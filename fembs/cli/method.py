@@ -1,6 +1,7 @@
 """The options that describe a discretisation."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ from typer import Option as Flag
 
 from ..errors import InputError
 from ..io.meshes import read_mesh
-from ..methods import METHODS, make_space
+from ..methods import METHODS, make_space, takes
 from ..stepping.boundary import CONDITIONS
 from ..stepping.iterative import LINEAR_SOLVERS
 from ..stepping.schemes import SCHEMES
@@ -68,6 +69,14 @@ class MethodOptions:
             shape=self.shape,
             smoothing=self.smoothing,
         )
+
+    def spaces(self, methods: Sequence[str]) -> list[Space]:
+        """Return the methods' spaces. Each gets the flags that apply to it; any other is refused."""
+        partial = [name for name in ("degree", "shape", "smoothing") if any(takes(m, name) for m in methods)]
+        return [
+            replace(self, **{name: None for name in partial if not takes(method, name)}).space(method)  # type: ignore[arg-type]
+            for method in methods
+        ]
 
     def settings(self) -> dict[str, Any]:
         """Return the keyword arguments of `solve`, except the space."""
