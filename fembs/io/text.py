@@ -1,6 +1,11 @@
 """Telling the encoding of a text file."""
 
 import codecs
+import re
+import warnings
+from pathlib import Path
+
+from ..errors import InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -9,6 +14,14 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NOT_TEXT = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"
+_UNDECODED = r"\udcff"
+_DECODED = r"[^\x00-\x7f\udcff]"
+# Western words have few accents in a row, while other scripts are made of nothing else.
+_NOT_WESTERN = r"\udcff|[^\x00-\x7f]{4}"
+
+# Python's own replacement character can stand in a valid file, but a lone surrogate cannot.
+codecs.register_error("fembs-mark", lambda error: ("\udcff", error.end))  # type: ignore[attr-defined]
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -22,4 +35,55 @@ def marked_encoding(head: bytes) -> str | None:
     ):
         if zeros.count(0) > len(zeros) / 2 and letters.count(0) <= len(letters) / 50:
             return encoding
+    return None
+
+
+def find_encoding(path: Path, given: str | None = None) -> str:
+    """Return an encoding in which the whole file can be read: the one that it marks, `given`, or UTF-8.
+
+    No file says which code page it is in. Windows' Western one is taken, with a warning, if the text looks
+    Western; otherwise the user has to name it.
+    """
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if head.startswith(_NOT_TEXT):
+        raise InputError("it is a workbook or an archive, not text; save it as CSV")
+    try:
+        "a".encode(given or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {given!r}; give one such as utf-8, cp1252 or gbk") from None
+    stated = marked_encoding(head) or given
+    encoding = stated or "utf-8"
+    try:
+        fault = _first_match(path, encoding, _UNDECODED)
+    except UnicodeError as error:
+        raise InputError(f"it is not {encoding} ({error}); give its true --encoding") from None
+    if fault is None:
+        return encoding
+    if stated:
+        raise InputError(f"{fault} is not valid {stated}; save the file again, or give its --encoding")
+    if _first_match(path, "cp1252", _NOT_WESTERN) or _first_match(path, "utf-8", _DECODED):
+        raise InputError(
+            f"{fault} is not UTF-8, and its code page cannot be told; save the file as UTF-8, or give its "
+            "--encoding, such as cp1252, cp1251, gbk or cp932"
+        )
+    warnings.warn(
+        f"the file is not UTF-8, so it is read as Windows-1252; if {_first_match(path, 'cp1252', _DECODED)} "
+        "looks wrong, give its --encoding",
+        stacklevel=2,
+    )
+    return "cp1252"
+
+
+def _first_match(path: Path, encoding: str, pattern: str) -> str | None:
+    """Describe the first place in a file that matches a pattern of characters beyond ASCII."""
+    line = 1
+    with path.open(encoding=encoding, errors="fembs-mark") as file:
+        while text := file.read(1 << 20):
+            if not text.isascii() and (found := re.search(pattern, text)):
+                start = text.rfind("\n", 0, found.start()) + 1
+                near = text[max(start, found.start() - 12) : found.end() + 12].partition("\n")[0]
+                line += text.count("\n", 0, start)
+                return f"{re.sub(_UNDECODED, '?', near)!r} on line {line:,}"
+            line += text.count("\n")
     return None

@@ -1,0 +1,92 @@
+"""``fembs book``."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit
+from typer import Option as Flag
+
+from .. import checks
+from ..book_file import BookFile
+from ..errors import InputError
+from ..io.csv_reader import rereadable
+from ..io.csv_writer import writing_csv
+from ..pricing.book import REQUIRED, price_book
+from .scheduler import Scheduler, open_executor
+
+
+def command(
+    book: Annotated[Path, Argument(metavar="BOOK", help="A CSV file, or - for standard input.")],
+    tol: Annotated[
+        float | None, Flag(help="The largest absolute error of each row. [default: 1e-6 of its strike]")
+    ] = None,
+    out: Annotated[Path | None, Flag(metavar="FILE", help="The result. [default: standard output]")] = None,
+    threads: Annotated[int | None, Flag(help="How many threads to use. [default: one a core]")] = None,
+    scheduler: Scheduler = None,
+    encoding: Annotated[
+        str | None, Flag(help="The file's code page, such as cp1251 or gbk, if it is not Unicode.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Flag(metavar="point|comma", help="The decimal mark, if the file leaves 1,234 in doubt.")
+    ] = None,
+) -> None:
+    """Price each row of a CSV file, and add value, delta, gamma, theta, error and status.
+
+    The columns are payoff, spot, strike, maturity, rate and vol, and if wanted dividend_yield, cash,
+    exercise, exercise_start, exercise_dates, dividends, lower_barrier, upper_barrier, knock and rebate.
+    Others are passed through. A bad row gets the cause as its status, and the command then exits with 1.
+
+    \b
+    Example:
+      fembs book examples/book.csv --tol 1e-4 --out priced.csv
+    """  # noqa: D301
+    # An empty book has the options checked before any file is read.
+    price_book(dict.fromkeys(REQUIRED, ()), tol=tol, threads=threads)
+    mark = decimal and checks.choice("--decimal", decimal, {"point": ".", "comma": ","})
+    out = None if str(out) == "-" else out
+    if out is not None and out.exists() and book.exists() and out.samefile(book):
+        raise InputError(f"--out {out} is the book itself; name another file")
+
+    failed, first = 0, ""
+    with ExitStack() as stack:
+        path = stack.enter_context(rereadable(book))
+        try:
+            source = BookFile(path, encoding=encoding, decimal=mark)
+        except InputError as error:
+            raise InputError(f"cannot use the book {book}: {error}") from None
+        executor = stack.enter_context(open_executor(scheduler))
+        write = stack.enter_context(writing_csv(out, source.header))
+        # A bar would be torn by rows that go to the same terminal.
+        shown = sys.stderr.isatty() and (out is not None or not sys.stdout.isatty())
+        advance = stack.enter_context(_progress(source.rows, shown))
+        for block in source.priced(tol=tol, threads=threads, executor=executor):
+            write(block.columns)
+            advance(len(block.lines))
+            bad = [pair for pair in zip(block.lines, block.columns[-1], strict=True) if pair[1] != "ok"]
+            failed += len(bad)
+            if bad and not first:
+                first = "line {:,}: {}".format(*bad[0])
+    if failed:
+        print(f"Error: {failed:,} of {source.rows:,} rows failed, first on {first}", file=sys.stderr)
+        raise Exit(1)
+
+
+@contextmanager
+def _progress(rows: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Yield the function to call with each number of finished rows."""
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), "rows", progress.TimeRemainingColumn()
+    with progress.Progress(
+        *columns,
+        console=Console(stderr=True, quiet=not shown),
+        transient=True,
+        redirect_stdout=False,
+        disable=not shown,
+    ) as bar:
+        task = bar.add_task("pricing", total=rows)
+        yield lambda count: bar.advance(task, count)
