@@ -117,6 +117,10 @@ class LineSpace(Space):
         if self.cells is not None:
             return self.cells
         measure = np.ptp(Grading(equation.reach.foci).measure(_anchors(equation)))
+        if self.mesh == "uniform":
+            # Equal cells must all be about as small as the graded ones at the strike.
+            stretch = equation.problem.scale * equation.coordinates.stretch(equation.problem.scale)[0]
+            measure = max(measure, np.ptp(equation.bounds) / (2 * stretch * equation.reach.deviation))
         return min(math.ceil(self.resolution * measure), 20_000)
 
     def nodes(self, equation: Equation) -> Array:

@@ -35,7 +35,9 @@ class InteriorPenalty(Galerkin):
     def operator(self, tau: float) -> Matrix:
         """Return A(τ): the cells' terms and those of the vertices between them."""
         widths = np.diff(self.nodes)
-        diffusion, drift, _ = self.equation.coefficients(self.nodes[1:-1], tau)
+        diffusion, drift, _ = self.equation.coefficients(self.nodes, tau)
+        # The cells' form is integrated by parts, which takes a′ from the drift.
+        diffusion, drift = diffusion[1:-1], (drift - np.gradient(diffusion, self.nodes))[1:-1]
         penalty = PENALTY * diffusion * self.degree**2 / np.minimum(widths[:-1], widths[1:])
         return super().operator(tau) + self._facets(diffusion=diffusion, drift=drift, penalty=penalty)
 

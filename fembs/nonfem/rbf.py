@@ -40,8 +40,8 @@ class RadialBasis(CollocationSpace):
     kernel : {"mq", "tps", "cubic", "gaussian"} or Kernel
         √(1 + r²), r⁴ log r, r³, exp(−r²), or your own.
     shape : float, optional
-        The kernel's width in node spacings: by default 5 for "mq" and 3 for "gaussian". Wider kernels
-        approximate better and are worse conditioned. "tps" and "cubic" have none.
+        The kernel's width in node spacings: by default 5 for "mq" and 3 for "gaussian", or less on a
+        coarse mesh. Wider kernels approximate better and are worse conditioned. "tps" and "cubic" have none.
     cells : int, optional
         The number of intervals, from 4 to 2,000.
     mesh : {"graded", "uniform"} or array_like
@@ -103,7 +103,9 @@ class RadialBasis(CollocationSpace):
     def discretise(self, equation: Equation) -> Discretisation:
         """Lay the space on an equation."""
         kernel, nodes = self.make_kernel(), self.nodes(equation)
-        functions = RadialFunctions(equation, nodes, kernel, self.shape or kernel.shape)
+        # A kernel as wide as the domain acts like one polynomial through all the nodes, and swings as wildly.
+        shape = self.shape or (kernel.shape and min(kernel.shape, 1 + len(nodes) / 16))
+        functions = RadialFunctions(equation, nodes, kernel, shape)
         space = _Radial(equation, nodes, functions, smoothing=self.smoothing)
         _check(space, _Radial(equation, nodes, functions, smoothing=self.smoothing, noise=2e-16))
         return space
@@ -122,9 +124,7 @@ class _Radial(Collocation):
         noise: float = 0,
     ) -> None:
         self.nodes, self._functions = nodes, functions
-        values = functions(nodes, 0)
-        moments = values[:, len(nodes) :].T
-        matrix = np.vstack([values, np.pad(moments, ((0, 0), (0, len(moments))))])
+        matrix = functions.interpolation_matrix(nodes)
         matrix *= 1 + noise * np.random.default_rng(0).standard_normal(matrix.shape)
         factor, self._substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
         *self._factors, singular = factor(matrix.T)

@@ -1,0 +1,87 @@
+"""What the reproduction of a paper consists of."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of printed, computed and exact values; NaN stands where the paper gives none.
+
+    `style` is the format of the numbers, except in the first `keys` columns, which name the rows.
+    """
+
+    title: str
+    columns: Mapping[str, Any]
+    style: str
+    keys: int = 1
+
+    def __str__(self) -> str:
+        texts = [
+            [name, *(_cell(value, self.style if index >= self.keys else "g") for value in values)]
+            for index, (name, values) in enumerate(self.columns.items())
+        ]
+        aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in texts]
+        return "\n".join([self.title, *("  ".join(row) for row in zip(*aligned, strict=True))])
+
+
+def _cell(value: Any, style: str) -> str:
+    return value if isinstance(value, str) else "-" if math.isnan(value) else format(value, style)
+
+
+@dataclass(frozen=True)
+class Check:
+    """An acceptance figure: `value` must be at most `limit`."""
+
+    claim: str
+    value: float
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        """Whether the figure is met."""
+        return bool(self.value <= self.limit)
+
+    def __str__(self) -> str:
+        return (
+            f"{'ok    ' if self.passed else 'MISSED'}  {self.claim}: {self.value:.3g} (limit {self.limit:g})"
+        )
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One plot against `x`: curves by label or, given the `times` of its rows, one surface."""
+
+    title: str
+    x: Any
+    curves: Mapping[str, Any]
+    labels: tuple[str, str] = ("spot", "price")
+    scales: tuple[str, str] = ("linear", "linear")
+    times: Any = None
+
+
+@dataclass(frozen=True)
+class Paper:
+    """One paper, recomputed. `figures` makes the panels of each figure, by name, when called."""
+
+    citation: str
+    tables: Sequence[Table]
+    checks: Sequence[Check]
+    figures: Callable[[], Mapping[str, Sequence[Panel]]]
+
+    def __str__(self) -> str:
+        return "\n\n".join([self.citation, *map(str, self.tables), "\n".join(map(str, self.checks))])
+
+
+def largest_gap(first: Any, second: Any) -> float:
+    """Return the largest absolute difference."""
+    return float(np.abs(np.subtract(first, second)).max())
+
+
+def numbers(text: str) -> Any:
+    """Read a printed table, with a row on each line, and return its columns."""
+    return np.array([line.split() for line in text.strip().splitlines()], dtype=float).T
