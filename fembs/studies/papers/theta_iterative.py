@@ -69,7 +69,9 @@ def run() -> Paper:
     counts, checks = dict(zip(("1/h", "weight"), PRINTED_COUNTS[:2], strict=True)), []
     for (name, allowed), printed in zip(ALLOWED.items(), PRINTED_COUNTS[2:], strict=True):
         counts[f"printed {name}"] = printed
-        counts[name] = [stats[(*row, name)].iterations[0] for row in PRINTED_COUNTS[:2].T]
+        counts[name] = [
+            stats[density, weight, name].iterations[0] for density, weight in PRINTED_COUNTS[:2].T
+        ]
         claim = f"{name}, largest relative difference from the printed count"
         checks.append(Check(claim, largest_gap(counts[name] / printed, 1), allowed))
 
@@ -77,7 +79,7 @@ def run() -> Paper:
     for name, printed in zip([*ALLOWED, "direct"], [*PRINTED_SECONDS[2:], None], strict=True):
         if printed is not None:
             seconds[f"printed {name}"] = printed
-        seconds[name] = [stats[(*row, name)].stepping_seconds for row in PRINTED_SECONDS[:2].T]
+        seconds[name] = [each.stepping_seconds for key, each in stats.items() if key[2] == name]
 
     spots, call = np.arange(60.0, 161.0, 20.0), Option(Call(100), 1)
     prices = {"spot": spots, "computed": _solve(call, 512, Theta(0.5), 1000).value(spots)}
