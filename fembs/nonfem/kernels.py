@@ -42,6 +42,7 @@ class ThinPlate(Kernel):
 
     shape = None
     polynomial_degree = 2
+    resolution = 22.0
 
     def __call__(self, r: Array) -> tuple[Array, Array, Array]:
         """Return φ, φ′ and φ″."""

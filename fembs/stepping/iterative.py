@@ -83,19 +83,25 @@ class IterativeSolver(LinearSolver):
 class _Relaxation(IterativeSolver):
     _successive: ClassVar[bool] = True
 
-    def _weight(self, matrix: Matrix) -> Any:
-        return 1.0
+    def _weights(self, matrix: Matrix) -> list[Any]:
+        """Return the weights to try in turn, for as long as the iteration blows up."""
+        return [1.0]
 
     def iteration(self, matrix: Matrix) -> Iterate:
         from .kernels.sweeps import relax
 
-        shares = (self._weight(matrix) / matrix.diagonal()).astype(matrix.dtype)
+        diagonal, weights = matrix.diagonal(), self._weights(matrix)
         pattern = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
 
         def iterate(right: Array, u: Array, target: float) -> tuple[Array, int]:
-            return u, relax(
-                *pattern, matrix.data, shares, right, u, self._successive, target, self.max_iterations
-            )
+            while True:
+                new, shares = u.copy(), weights[0] / diagonal
+                count = relax(
+                    *pattern, matrix.data, shares, right, new, self._successive, target, self.max_iterations
+                )
+                if count >= 0 or len(weights) == 1 or np.abs(new).max() < 1e100:
+                    return new, count
+                del weights[0]
 
         return iterate
 
@@ -124,7 +130,8 @@ class SOR(_Relaxation):
     ----------
     weight : float, optional
         ω, between 0 and 2. The default is Young's 2/(1 + √(1 − μ²)), with μ the largest eigenvalue of
-        Jacobi's iteration. It is optimal for a tridiagonal matrix.
+        Jacobi's iteration. It is optimal for a tridiagonal matrix; where it diverges on another, it is
+        lowered towards 1.
     """
 
     weight: float | None = None
@@ -134,11 +141,12 @@ class SOR(_Relaxation):
         if self.weight is not None:
             checks.store_number(self, "weight", above=0, at_most=1.999)
 
-    def _weight(self, matrix: Matrix) -> Any:
+    def _weights(self, matrix: Matrix) -> list[Any]:
         if self.weight is not None:
-            return self.weight
+            return [self.weight]
         slowest = _slowest_jacobi_mode(matrix)
-        return 2 / (1 + np.sqrt(1 - slowest**2)) if abs(slowest) < 1 else 1.0
+        best = 2 / (1 + np.sqrt(1 - slowest**2)) if abs(slowest) < 1 else 1.0
+        return [best, (1 + best) / 2, 1.0]
 
 
 def _slowest_jacobi_mode(matrix: Matrix) -> Any:

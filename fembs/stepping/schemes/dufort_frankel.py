@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from ..stepper import Stepper
 from .base import Scheme, Step
 from .theta import theta_step
 
-# Bounds on ρ = Δτ² max D / (2T), which is about eight times the relative error that the extra term causes.
+# Bounds on ρ = Δτ² max D / (2T), which is about four times the relative error that the extra term causes.
 _DEFAULT, _NOTICEABLE, _LARGE = 2e-4, 1e-3, 1e-2
 
 
@@ -59,15 +60,21 @@ class DuFortFrankel(Scheme):
 def _split(stepper: Stepper, step: Step) -> tuple[Matrix, Function]:
     """Return D, and the solver for M + Δτ D. It holds a boundary's one-sided rows whole, for stability."""
     operator = stepper.operator(step.start)
-    edges = np.union1d(_wide_rows(operator), stepper.system.constrained)
-    averaged = replace_rows(sparse.diags_array(operator.diagonal()), edges, operator[edges])
-    weights = sparse.diags_array(stepper.row_weights(step.length))
-    return averaged, factorise(stepper.system.mass + weights @ averaged)
+    entries = operator.tocoo()
+    kept = (entries.row == entries.col) | _edges(stepper, entries)[entries.row]
+    rows, columns, values = entries.row[kept], entries.col[kept], entries.data[kept]
+    averaged, scaled = (
+        sparse.csr_array((each, (rows, columns)), operator.shape)
+        for each in (values, values * stepper.row_weights(step.length)[rows])
+    )
+    return averaged, factorise(stepper.system.mass + scaled)
 
 
-def _wide_rows(matrix: Matrix) -> Array:
-    rows, columns = matrix.nonzero()
-    return np.unique(rows[np.abs(rows - columns) > 1])
+def _edges(stepper: Stepper, entries: Any) -> Array:
+    """Tell which rows are constraints, or reach past their neighbours."""
+    edges = np.zeros(entries.shape[0], dtype=bool)
+    edges[entries.row[np.abs(entries.row - entries.col) > 1]] = edges[stepper.system.constrained] = True
+    return edges
 
 
 def _rates(stepper: Stepper, start: float, end: float) -> tuple[float, float]:
@@ -75,7 +82,7 @@ def _rates(stepper: Stepper, start: float, end: float) -> tuple[float, float]:
     system, stiffness, speed = stepper.system, 1e-300, 1e-300
     for tau in sample_times(stepper, start, end):
         operator = stepper.operator(tau)
-        edges = np.union1d(_wide_rows(operator), system.constrained)
+        edges = np.flatnonzero(_edges(stepper, operator.tocoo()))
         same = replace_rows(sparse.eye_array(operator.shape[0]), system.constrained)
         # A knock-in has four ends; any more wide rows are not a boundary's.
         if len(edges) > 4 or (system.mass != same).nnz:
@@ -106,7 +113,7 @@ def _check(stepper: Stepper, steps: Sequence[Step]) -> None:
     if extra > (_NOTICEABLE if length * stiffness > 8 else _LARGE):
         warnings.warn(
             f"Du Fort-Frankel is inconsistent with steps of {length:.3g} years on this mesh: its extra term "
-            f"changes the time value by about {extra / 8:.2%}; take {math.sqrt(extra / _DEFAULT):.0f} "
+            f"changes the time value by about {extra / 4:.2%}; take {math.sqrt(extra / _DEFAULT):.0f} "
             "times as many steps, and keep them in proportion to the square of the cells",
             AccuracyWarning,
             stacklevel=2,
