@@ -8,6 +8,7 @@ from .fem.elements.line_legendre import ElementLineLegendre
 from .fem.elements.line_legendre_literal import ElementLineLegendreLiteral
 from .fem.elements.tri_bernstein import ElementTriBernstein
 from .fem.forms import heat_operator, log_operator, mass, spot_operator
+from .fem.multiscaling import MultiScaling
 from .fem.space import FiniteElements
 from .fem.triangle_space import TriangleElements
 from .io.meshes import read_mesh
@@ -39,6 +40,7 @@ from .stepping.schemes.dufort_frankel import DuFortFrankel
 from .stepping.schemes.radau import Radau
 from .stepping.schemes.rannacher import Rannacher
 from .stepping.schemes.theta import CrankNicolson, ExplicitEuler, ImplicitEuler, Theta
+from .studies.papers import reproduce
 
 __version__ = "0.1.0"
 
@@ -83,6 +85,7 @@ __all__ = [
     "Kernel",
     "KnockOut",
     "Mesh",
+    "MultiScaling",
     "Neumann",
     "Option",
     "Payoff",
@@ -112,6 +115,7 @@ __all__ = [
     "price",
     "price_book",
     "read_mesh",
+    "reproduce",
     "solve",
     "spot_operator",
 ]
