@@ -119,7 +119,8 @@ class BookFile:
 
     def _read(self, name: str, place: int, cells: Sequence[str]) -> Column:
         if name in _WORDS:
-            return Column(cells, np.array(cells, dtype=object), {})
+            # The width is capped, or one long cell would set it for all.
+            return Column(cells, np.array(cells, dtype="U40"), {})
         if name in _LISTS:
             return self._locale.lists(cells)
         in_percent = "%" in self._table.header[place]

@@ -86,7 +86,7 @@ class CsvTable:
                     following = self._start + reader.line_num + 1
                     if following > line + 1 and not strict and self._swallows_rows(cells):
                         raise csv.Error
-                    if "".join(cells).strip():
+                    if "".join(cells).strip() not in ("", "```"):
                         yield line, cells
                     line = following
             except csv.Error:

@@ -55,11 +55,21 @@ def writing_csv(
     """
     with ExitStack() as stack:
         if path is None:
-            file = sys.stdout.buffer
-            stack.callback(file.flush)
+            write: Callable[[bytes], object] = _print
         elif Path(path).suffix.lower() in (".xls", ".xlsx", ".ods"):
             raise InputError(f"cannot write {os.fspath(path)}: the result is CSV; name it .csv")
         else:
-            file = stack.enter_context(stack.enter_context(replacing(path)).open("wb"))
-        file.write(_encoded([[name] for name in header]))
-        yield lambda columns: file.write(_encoded(columns))
+            write = stack.enter_context(stack.enter_context(replacing(path)).open("wb")).write
+        write(_encoded([[name] for name in header]))
+        yield lambda columns: write(_encoded(columns))
+
+
+def _print(data: bytes) -> None:
+    try:
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        # The reader has seen enough, as head does, and the command ends quietly.
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write to standard output: {error.strerror}") from error

@@ -62,6 +62,7 @@ SAME_OUTPUT = {
     "thousands commas": CLEAN.replace("1250.5", '"1,250.5"').replace("1200", '"1,200"'),
     "title": 'sep=;\nSpot, vol and "rate; by desk\n\n;;\n' + GERMAN,
     "empty rows": CLEAN.replace("\n", "\n\n  \n,,,,,,,\n") + "\x1a",
+    "code fence": f"```csv\n{CLEAN}```\n",
     "spaces": CLEAN.replace(",", " , "),
     "empty column": CLEAN.replace("\n", ",\n"),
 }
