@@ -29,6 +29,5 @@ if __name__ == "__main__":
             _, seconds = harness.timed(partial(subprocess.run, line, check=True))
             # The peak is over all runs so far, in bytes on macOS and kilobytes elsewhere.
             peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-            print(
-                f"{rows:>9,} rows: {seconds:5.1f} s, {peak / 2 ** (20 if sys.platform == 'darwin' else 10):.0f} MB"
-            )
+            megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+            print(f"{rows:>9,} rows: {seconds:5.1f} s, {megabytes:.0f} MB")
