@@ -1,5 +1,6 @@
 """The result of `solve` with two factors."""
 
+import os
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from .errors import InputError
 from .fem.triangle_galerkin import TriangleGalerkin
 from .fem.triangle_space import DrawnMesh
 from .mesh import Mesh
+from .plane_export import write_plane
 from .problem.greeks import shaped
 from .problem.plane_problem import read_states, user_greeks
 from .solution import BaseSolution, Stats
@@ -18,7 +20,8 @@ from .stepping.march import History
 from .stepping.plane_contract import PlaneContract
 from .system import System
 
-_NEAREST_NODES = 3
+_NEAREST_NODES = 6
+"""Enough that they never lie on one edge: exercise may be optimal on a kink alone."""
 _CHUNK = 16_384
 
 
@@ -76,6 +79,16 @@ class TwoFactorSolution(BaseSolution):
         states, shape = read_states(self.model, spot, variance)
         inside = self.sample(states, t, greeks=False)[1]
         return inside.reshape(shape) if shape else bool(inside[0])
+
+    def write(
+        self, path: str | os.PathLike[str], *, t: ArrayLike | None = None, samples: int | None = None
+    ) -> None:
+        """Write triangles over (S₁, S₂) or (S, v) for ParaView, with the arguments of `Solution.write`.
+
+        With two assets the array ``delta`` is a vector and ``gamma`` a tensor. Under Heston they are
+        derivatives in S, and ``variance_delta`` is ∂V/∂v. A series is thinned to 26 times by default.
+        """
+        write_plane(self, path, t, samples)
 
     def _need_curvature(self, name: str) -> None:
         if self.discretisation.degree < 2:
@@ -139,6 +152,6 @@ class TwoFactorSolution(BaseSolution):
         among = np.empty(len(cells), dtype=bool)
         for some in (slice(start, start + _CHUNK) for start in range(0, len(cells), _CHUNK)):
             dx, dy = (local[some, None] - space.cell.nodes).transpose(2, 0, 1)
-            nearest = (dx**2 + dy**2 + dx * dy).argpartition(_NEAREST_NODES - 1)[:, :_NEAREST_NODES]
+            nearest = (dx**2 + dy**2 + dx * dy).argsort()[:, :_NEAREST_NODES]
             among[some] = touching[space.dofs[cells[some, None], nearest]].all(axis=1)
         return among
