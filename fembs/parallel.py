@@ -1,6 +1,7 @@
 """Running independent tasks on a user's executor."""
 
 import inspect
+import pickle
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -9,6 +10,14 @@ from .errors import InputError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+
+def check_executor(executor: Any) -> None:
+    """Refuse what is neither None nor an executor."""
+    if executor is not None and (
+        inspect.isclass(executor) or not callable(getattr(executor, "submit", None))
+    ):
+        raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}")
 
 
 def ordered_map(
@@ -22,8 +31,7 @@ def ordered_map(
     if executor is None:
         yield from map(function, tasks)
         return
-    if inspect.isclass(executor) or not callable(getattr(executor, "submit", None)):
-        raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}")
+    check_executor(executor)
     # Dask would otherwise hash every task's data to name it.
     options = {"pure": False} if "pure" in inspect.signature(executor.submit).parameters else {}
     waiting: deque[Any] = deque()
@@ -34,6 +42,13 @@ def ordered_map(
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+    except (pickle.PicklingError, AttributeError) as error:
+        if "pickle" not in str(error).lower() and "local object" not in str(error):
+            raise
+        raise InputError(
+            f"executor cannot send the work to its processes ({error}); define your functions at the top of "
+            "a module, or use threads or Dask"
+        ) from error
     finally:
         for future in waiting:
             future.cancel()

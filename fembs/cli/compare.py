@@ -1,0 +1,58 @@
+"""``fembs compare``."""
+
+import dataclasses
+from typing import Annotated, Any
+
+from typer import Option as Flag
+
+from ..methods import METHODS
+from ..problem.plane_models import PlaneModel
+from ..studies.compare import compare
+from ..studies.plot import work_precision
+from .contract import ContractOptions
+from .method import MethodOptions
+from .plane import PlaneOptions
+from .scheduler import open_executor
+from .tables import TableOptions, given_spots
+
+
+def command(
+    contract: ContractOptions,
+    options: MethodOptions,
+    plane: PlaneOptions,
+    table: TableOptions,
+    method: Annotated[
+        list[str] | None,
+        Flag(help=f"One of {', '.join(METHODS)}; repeat for more. [default: bernstein, bspline and fd]"),
+    ] = None,
+    refine: Annotated[str, Flag(metavar="h|p|time", help="What to refine.")] = "h",
+) -> None:
+    """Refine several methods, and set their errors against unknowns and against time.
+
+    \b
+    Example:
+      fembs compare put --strike 100 --maturity 1 --rate 0.03 --vol 0.15 --method bernstein --method fd
+    """  # noqa: D301
+    option, model = contract.option(), contract.model()
+    if isinstance(model, PlaneModel):
+        names = list(dict.fromkeys(method or ["bernstein", "lagrange"]))
+        methods: dict[str, Any] = {name: plane.arguments(options, name, model) for name in names}
+    else:
+        names = list(dict.fromkeys(method or ["bernstein", "bspline", "fd"]))
+        shared = plane.arguments(
+            dataclasses.replace(options, degree=None, shape=None, smoothing=None), names[0], model
+        )
+        methods = {
+            name: {**shared, "space": space} for name, space in zip(names, options.spaces(names), strict=True)
+        }
+    with open_executor(table.scheduler) as executor:
+        result = compare(
+            option,
+            model,
+            methods,
+            refine=refine,
+            levels=table.levels,
+            spot=given_spots(contract),
+            executor=executor,
+        )
+        table.deliver(result, work_precision)

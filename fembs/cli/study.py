@@ -1,0 +1,54 @@
+"""``fembs study``."""
+
+from typing import Annotated
+
+from typer import Option as Flag
+
+from ..errors import InputError
+from ..studies.adapt import adapt
+from ..studies.plot import convergence
+from ..studies.study import adaptive_reference, study
+from .contract import ContractOptions
+from .method import Method, MethodOptions
+from .plane import PlaneOptions
+from .scheduler import open_executor
+from .tables import TableOptions, given_spots
+
+
+def command(
+    contract: ContractOptions,
+    options: MethodOptions,
+    plane: PlaneOptions,
+    table: TableOptions,
+    method: Method = "bernstein",
+    refine: Annotated[str, Flag(metavar="h|p|time|adaptive", help="What to refine.")] = "h",
+    tol: Annotated[float | None, Flag(help="The error at which adaptive refinement stops.")] = None,
+    goal: Annotated[
+        bool, Flag("--goal", help="Adapt to the price at the spot, rather than to the L2 error.")
+    ] = False,
+) -> None:
+    """Refine a method, and tabulate its errors and their observed orders.
+
+    --cells, --degree and --steps describe the first level. Pointwise errors are taken at --spot.
+
+    \b
+    Example:
+      fembs study put --strike 100 --maturity 1 --rate 0.03 --vol 0.15 --degree 3 --refine h --levels 5
+    """  # noqa: D301
+    option, model = contract.option(), contract.model()
+    settings = {
+        "spot": given_spots(contract),
+        "levels": table.levels,
+        **plane.arguments(options, method, model),
+    }
+    if refine == "adaptive":
+        if table.scheduler is not None:
+            raise InputError("--scheduler cannot help --refine adaptive, whose levels follow one another")
+        spot = contract.spots if goal else None
+        reference = adaptive_reference(option, model, {"boundary": settings["boundary"]})
+        table.deliver(adapt(option, model, tol=tol, goal=spot, reference=reference, **settings), convergence)
+        return
+    if tol is not None or goal:
+        raise InputError(f"--tol and --goal belong to --refine adaptive, not to {refine}")
+    with open_executor(table.scheduler) as executor:
+        table.deliver(study(option, model, refine=refine, executor=executor, **settings), convergence)

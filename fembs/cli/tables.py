@@ -1,0 +1,58 @@
+"""What ``study`` and ``compare`` share: the options for their results, and the delivery of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option as Flag
+
+from ..errors import InputError
+from ..studies.plot.canvas import check_path
+from ..studies.results import Study, table_format
+from .contract import ContractOptions
+from .output import AsJson
+from .scheduler import Scheduler
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions:
+    """How many levels to run, where to run them, and where the table goes."""
+
+    levels: Annotated[
+        int | None, Flag(help="How many levels. [default, with one factor: 5 in h, 10 in p, 6 in time]")
+    ] = None
+    out: Annotated[
+        list[Path] | None,
+        Flag(
+            metavar="FILE", help="Write the table as .csv, .json, .md, .tex, .html or .txt; repeat for more."
+        ),
+    ] = None
+    plot: Annotated[Path | None, Flag(metavar="FILE", help="Draw the errors as .png, .pdf or .svg.")] = None
+    scheduler: Scheduler = None
+    as_json: AsJson = False
+
+    def __post_init__(self) -> None:
+        # A slip in a name should show before a long run, not after it.
+        check_path(self.plot)
+        for path in self.out or ():
+            table_format(path)
+        for path in filter(None, [*(self.out or ()), self.plot]):
+            if path.is_dir() or not path.resolve().parent.is_dir():
+                raise InputError(f"cannot write {path}: name a file in a folder that exists")
+
+    def deliver(self, study: Study, draw: Callable[..., Any]) -> None:
+        """Print the table and write the files; then exit with 1 if the study is not complete."""
+        print(study.to_text("json" if self.as_json else "text").rstrip("\n"))
+        for path in self.out or ():
+            study.write(path)
+        if self.plot is not None:
+            draw(study, path=self.plot)
+        if not study.complete:
+            raise typer.Exit(1)
+
+
+def given_spots(contract: ContractOptions) -> list[Any] | None:
+    """Return the spots that were typed, or None for the study to choose one within its domain."""
+    return contract.spots if contract.spot else None

@@ -1,0 +1,236 @@
+"""`adapt`: solve, estimate, mark, refine."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Array
+from ..errors import AccuracyWarning, InputError
+from ..problem.option import Option
+from .dimensions import geometry_of
+from .indicators import Estimate, check_goal, dual_weighted, hierarchical
+from .ladders import level_count
+from .level import LEAST_NOISE, MOST_NOISE, Outcome, exhausted, finer, first_steps, floors, sizes
+from .norms import MEASURES
+from .progress import reporting
+from .reference import Reference, computed_reference, known_reference
+from .results import Study, series
+from .running import reported_failure
+from .setups import Setup
+
+_TIME_SHARE = 0.02
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Adaptation(Study):
+    """A `Study` of adaptive levels, with the columns ``estimate`` and, given a reference, ``effectivity``.
+
+    The effectivity is the estimate over the true error: in L2, or with its sign at the goal.
+
+    Attributes
+    ----------
+    solution : Solution
+        The solution on the last mesh.
+    space : Space
+        The method on that mesh, for use in `solve`.
+    indicators : ndarray
+        Each cell's part in the last estimate, in money: L2 norms, or signed terms of the error at the goal.
+    goal : ndarray or None
+        The spot whose price the mesh is adapted to.
+    """
+
+    solution: Any
+    space: Any
+    indicators: Array
+    goal: Array | None
+
+
+class _Round(NamedTuple):
+    setup: Setup
+    solution: Any
+    estimate: Estimate
+    time_errors: Array
+    noise: float
+
+
+def adapt(
+    option: Option,
+    model: Any,
+    *,
+    tol: float | None = None,
+    goal: ArrayLike | None = None,
+    levels: int | None = None,
+    fraction: float = 0.8,
+    reference: Any = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> Adaptation:
+    """Refine the mesh where the error is made, until its estimate is within a tolerance.
+
+    One mesh serves the whole march. Unless you set `steps`, they are doubled whenever the time error passes
+    2% of the estimate. The domain is taken as given: its error is no part of the estimate.
+
+    Parameters
+    ----------
+    option, model
+        As for `solve`.
+    tol : float, optional
+        The L2 error of today's prices to reach or, with a goal, the error there. The default is that of
+        `price`, unless `levels` is given.
+    goal : array_like, optional
+        The one spot whose price matters. The estimate is then a dual-weighted residual, which needs
+        `FiniteElements`; otherwise it is the distance from a solution of higher degree.
+    levels : int, optional
+        The most solves to make. With 1, you get the indicators of the given mesh.
+    fraction : float
+        Dörfler's share: the fewest cells that hold this much of the estimate (squared, in L2) are split.
+    reference : callable, Solution or "richardson", optional
+        As for `study`, but a finer solve is made only if asked for.
+    progress : bool, optional
+        As for `study`.
+    **settings
+        Arguments of `solve`, with the first mesh in `space`.
+
+    Returns
+    -------
+    Adaptation
+        The table of levels, the last solution and its indicators. If `tol` is missed, there is a warning.
+    """
+    fraction = checks.number("fraction", fraction, above=0, at_most=1)
+    setup = _first_setup(Setup(option, model, settings), goal)
+    geometry, count = geometry_of(model), level_count(setup, "adaptive", levels)
+    if tol is not None:
+        tol = checks.number("tol", tol, above=0)
+    elif levels is None:
+        tol = 10.0 ** (geometry.dimension - 7) * geometry.scale(setup)
+    known = known_reference(reference, setup)
+    fixed, focused = setup["steps"] is not None, goal is not None
+    setup = first_steps(setup if known is None else known.imposed(setup))
+
+    rounds: list[_Round] = []
+    failures = []
+    with reporting(None if tol else count, progress) as report:
+        try:
+            while True:
+                rounds.append(last := _round(setup, focused, fixed))
+                report(f"level {len(rounds)}: estimate {last.estimate.total:.2e}")
+                if (reason := _reason_to_stop(last, tol, focused)) is not None or len(rounds) == count:
+                    break
+                setup = geometry.refined(last.setup, last.solution, _marked(last.estimate.blame, fraction))
+            if known is None and reference is not None:
+                known = computed_reference([rounds[0].setup, last.setup], same_space=False)
+        except (KeyboardInterrupt, Exception) as error:
+            if not rounds:
+                raise
+            reason = ""
+            failures.append(reported_failure(f"level {len(rounds) + 1}", error))
+
+    columns, notes = _columns(rounds, known, focused)
+    last = rounds[-1]
+    if stopped_short := reason or (reason is None and tol):
+        aim = f"tol = {tol:g} was not reached" if tol else "Refinement stopped early"
+        reason = reason or f"the estimate is {last.estimate.bound:.1e} on level {count}; allow more levels"
+        notes.append(f"{aim}: {reason}.")
+        warnings.warn(notes[-1], AccuracyWarning, stacklevel=2)
+    return Adaptation(
+        columns,
+        refine="adaptive",
+        against="dofs",
+        dimension=geometry.dimension,
+        weighted=setup.weighted,
+        reference=known.name if known else "",
+        notes=(*notes, *failures),
+        complete=not failures and not stopped_short,
+        solution=last.solution if failures else last.setup.solve(store=settings.get("store")),
+        space=last.setup["space"],
+        indicators=last.estimate.indicators,
+        goal=setup["spot"].ravel() if focused else None,
+    )
+
+
+def _first_setup(setup: Setup, goal: ArrayLike | None) -> Setup:
+    geometry = geometry_of(setup.model)
+    setup = setup.changed(store=None)
+    if goal is None:
+        return geometry.completed(setup, "adaptive")
+    check_goal(setup)
+    spot = checks.array("goal", goal, at_least=0)
+    if setup["spot"] is not None and not np.array_equal(np.ravel(setup["spot"]), spot.ravel()):
+        raise InputError("spot and goal differ, but pointwise errors are taken at the goal; leave spot out")
+    setup = geometry.completed(setup.changed(spot=spot), "adaptive")
+    if len(setup["spot"]) != 1:
+        raise InputError(f"goal must be one spot, not {len(setup['spot'])}")
+    if not geometry.conforming(setup):
+        raise InputError("goal needs continuous finite elements; leave it out for this space")
+    return setup
+
+
+def _round(setup: Setup, focused: bool, fixed: bool) -> _Round:
+    """Solve and estimate on one mesh, with enough steps for the time error not to matter."""
+    geometry, watched = geometry_of(setup.model), MEASURES.index("point" if focused else "l2")
+    solution = setup.solve()
+    probes = geometry.probes(setup, solution)
+    field = geometry.field(solution, probes.points)
+    noise = probes.rounding(field)[watched]
+    estimate = (
+        dual_weighted(setup, solution, setup["spot"]) if focused else hierarchical(setup, solution, probes)
+    )
+    time_errors = np.full(len(MEASURES), np.inf)
+    while (better := finer(setup, solution, "time")) is not None:
+        better_field = geometry.field(better[1], probes.points)
+        time_errors, before = probes.norms(better_field - field), time_errors[watched]
+        stalled = 0.6 * before < time_errors[watched] < MOST_NOISE * noise
+        small = time_errors[watched] <= max(_TIME_SHARE * abs(estimate.total), LEAST_NOISE * noise)
+        if fixed or small or stalled or exhausted(setup, solution, "time"):
+            break
+        (setup, solution), field = better, better_field
+    return _Round(setup, solution, estimate, np.nan_to_num(time_errors, posinf=0.0), noise)
+
+
+def _reason_to_stop(last: _Round, tol: float | None, focused: bool) -> str | None:
+    """Return why refinement cannot go on; "" if it need not, and None if it should."""
+    # Halving the step removes at least half of the time error.
+    bound, in_time = last.estimate.bound, 2 * last.time_errors[MEASURES.index("point" if focused else "l2")]
+    if tol and bound + in_time <= tol:
+        return ""
+    if tol and bound < 0.1 * in_time:
+        return f"the time error is about {in_time:.1e}; give more steps"
+    if bound < LEAST_NOISE * last.noise:
+        return f"the estimate, {bound:.1e}, is at the level of rounding errors"
+    if (unknowns := last.solution.stats.unknowns) > geometry_of(last.setup.model).most_unknowns:
+        return f"the estimate is still {bound:.1e} with {unknowns:,} unknowns; raise the degree"
+    return None
+
+
+def _marked(weights: Array, fraction: float) -> Array:
+    """Return the fewest cells that hold a fraction of the weights."""
+    order = np.argsort(-weights, kind="stable")
+    running = np.cumsum(weights[order])
+    return np.sort(order[: np.searchsorted(running, fraction * running[-1]) + 1])
+
+
+def _columns(
+    rounds: list[_Round], reference: Reference | None, focused: bool
+) -> tuple[dict[str, Array], list[str]]:
+    geometry = geometry_of(rounds[0].setup.model)
+    estimates = np.array([each.estimate.total for each in rounds])
+    outcomes, true_errors = [], []
+    for setup, solution, _, time_errors, _ in rounds:
+        errors, causes, noise = np.full(len(MEASURES), np.nan), {"time": time_errors}, np.zeros(len(MEASURES))
+        if reference is not None:
+            probes, exact = reference.beside(setup, solution)
+            difference = geometry.field(solution, probes.points) - exact
+            errors, noise = probes.norms(difference), probes.rounding(exact)
+            causes |= {"reference": reference.errors, "rounding": LEAST_NOISE * noise}
+            true_errors.append(difference[0, probes.chosen][0] if focused else errors[0])
+        outcomes.append(Outcome(sizes(setup, solution), errors, floors(errors, causes), MOST_NOISE * noise))
+    columns, notes = series(range(1, len(rounds) + 1), outcomes, "dofs", geometry.dimension)
+    head = {name: columns.pop(name) for name in ("level", *outcomes[0].sizes)} | {"estimate": estimates}
+    if reference is None:
+        return head, []
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return head | {"effectivity": estimates / true_errors} | columns, notes

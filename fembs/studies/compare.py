@@ -1,0 +1,71 @@
+"""`compare`: several methods refined side by side."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .. import checks
+from ..errors import InputError
+from ..problem.option import Option
+from .ladders import ladder, variations
+from .results import Study
+from .running import run
+from .setups import Setup
+
+
+def compare(
+    option: Option,
+    model: Any,
+    methods: Any,
+    *,
+    refine: str = "h",
+    levels: int | None = None,
+    reference: Any = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> Study:
+    """Run one refinement study for each method, to set error against unknowns and against time.
+
+    Each level takes just enough steps for its own accuracy, so the seconds are fair to coarse and fine alike.
+
+    Parameters
+    ----------
+    option, model
+        As for `solve`.
+    methods : sequence or mapping
+        Each is a method's name, a space, or a mapping of arguments of `solve`, such as
+        ``{"scheme": "bdf2"}``. The keys of a mapping of methods are their labels.
+    refine : {"h", "p", "time"}
+        What to refine.
+    levels, reference, executor, progress, **settings
+        As for `study`. All methods share one reference.
+
+    Returns
+    -------
+    Study
+        The table, with a ``method`` column. A method that fails does not stop the others.
+    """
+    setup = Setup(option, model, settings)
+    checks.choice("refine", refine, dict.fromkeys(["h", "p", "time"]))
+    if isinstance(methods, str):
+        raise InputError(f"methods must be a list, such as [{methods!r}, 'fd'], not one name")
+    ladders, labels = [], list[str]()
+    for label, changes in variations("methods", methods):
+        labels.append(label or _describe(changes))
+        repeats = labels.count(labels[-1])
+        distinct = labels[-1] + (f" ({repeats})" if repeats > 1 else "")
+        ladders.append(ladder(setup.changed(**changes), refine, levels, distinct))
+    return run(ladders, refine, reference, label_column="method", executor=executor, progress=progress)
+
+
+def _describe(changes: Mapping[str, Any]) -> str:
+    words = []
+    for name, value in changes.items():
+        if name == "space" and not isinstance(value, str):
+            kinds = [getattr(value, field, None) for field in ("element", "kernel")]
+            degree = getattr(value, "degree", None)
+            words.append(next((kind for kind in kinds if isinstance(kind, str)), type(value).__name__))
+            words += [] if degree is None else [f"p={degree}"]
+        else:
+            words.append(value if isinstance(value, str) else f"{name}={value!r:.40}")
+    return " ".join(words) or "default"

@@ -1,0 +1,116 @@
+"""A posteriori estimates of the error in space, cell by cell."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Matrix
+from ..errors import InputError
+from ..linalg import factorise, replace_rows
+from ..system import Discretisation, System
+from .dimensions import geometry_of
+from .norms import Probes
+from .setups import Setup
+
+# Weights that cancel the first three powers of the step, for n, 2n, 3n and 4n steps.
+_EXTRAPOLATION = np.array([-1 / 6, 4, -27 / 2, 32 / 3])
+
+
+class Estimate(NamedTuple):
+    """An estimated error, each cell's part in it, the bound that those add up to, and each cell's blame."""
+
+    total: float
+    indicators: Array
+    bound: float
+    blame: Array
+
+
+def hierarchical(setup: Setup, solution: Any, probes: Probes) -> Estimate:
+    """Estimate the L2 error by η_K = ‖V⁺ − V_h‖ on each cell K, where V⁺ has a higher degree.
+
+    Both take the same steps, so the time error cancels. Nothing is assumed about the method or the contract.
+    """
+    geometry = geometry_of(setup.model)
+    if setup["scheme"] is not None or setup["linear_solver"] not in (None, "direct"):
+        # A scheme that suits V_h may ring or be unstable for V⁺, so the default one marches both.
+        setup = setup.with_default_march()
+        solution = setup.solve()
+    better = geometry.enriched(setup, solution).changed(steps=solution.stats.steps).solve()
+    rich, own = (geometry.field(each, probes.points)[0] for each in (better, solution))
+    indicators = probes.by_cell(rich - own)
+    total = float(np.linalg.norm(indicators))
+    # An error spreads, so one that is made far out harms a weighted norm by the root of its own weight.
+    blame = probes.by_cell((rich - own) / np.sqrt(probes.emphasis)) ** 2
+    return Estimate(total, indicators, total, blame)
+
+
+def check_goal(setup: Setup) -> None:
+    """Refuse the problems that have no linear adjoint."""
+    option, barrier = setup.option, setup.option.barrier
+    dividends = getattr(setup.model, "dividends", ())
+    if option.exercise or dividends or (barrier and barrier.knock == "in"):
+        raise InputError(
+            "goal needs a European or knock-out contract without discrete dividends; leave goal out to "
+            "adapt to the L2 error, which works for any contract"
+        )
+
+
+def dual_weighted(setup: Setup, solution: Any, spot: Array) -> Estimate:
+    """Estimate the error V_h − V in today's price at a spot, as residuals weighted by the adjoint solution.
+
+    The adjoint z starts today as a unit mass at the spot and spreads towards expiry, in a space of higher
+    degree. By Galerkin orthogonality the error is the residual of V_h tested with z − Πz, where Π
+    interpolates in the space of V_h, and that weight is local to each cell.
+
+    The payoff's kink and the unit mass make the integrand singular at both ends in time, which quadrature
+    would miss. So both problems take implicit Euler steps, for which the identity is exact, and four step
+    sizes are extrapolated.
+    """
+    geometry = geometry_of(setup.model)
+    intervals = geometry.intervals(setup)
+    euler = setup.with_default_march(scheme="implicit-euler", steps=intervals, store="all")
+    rich = geometry.enriched(euler, solution).solve()
+    lift = _interpolation(solution.discretisation, rich.discretisation)
+    lower = _interpolation(rich.discretisation, solution.discretisation)
+    # Orthogonality fails in the rows that boundary conditions took, so those keep their whole weight.
+    taken = [solution.system.constrained, *(edge.rows for edge in solution.discretisation.edges.values())]
+    lower = replace_rows(lower, np.concatenate(taken))
+    goal, coarsen = geometry.functional(rich, spot), lift @ lower
+    steps = max(16 // geometry.dimension, 4 * intervals)
+    marches = (euler.changed(steps=steps * multiple).solve() for multiple in (1, 2, 3, 4))
+    sums = [_weighted_residuals(march, rich, goal, lift, coarsen) for march in marches]
+    whole, local = -np.tensordot(_EXTRAPOLATION, sums, axes=1)
+    dofs = rich.discretisation.dofs
+    indicators = (local / np.bincount(dofs.ravel()))[dofs].sum(axis=1)
+    total, blame = float(whole.sum()), np.abs(indicators)
+    return Estimate(total, indicators, max(float(blame.sum()), abs(total)), blame)
+
+
+def _interpolation(source: Discretisation, target: Discretisation) -> Matrix:
+    nodal = target.nodal()
+    assert nodal.coefficients is not None
+    return nodal.coefficients @ source.evaluate(nodal.points)
+
+
+def _weighted_residuals(primal: Any, rich: Any, goal: Array, lift: Matrix, coarsen: Matrix) -> Array:
+    """Return, for each unknown of the rich space, the residual times z and times z − Πz, summed over time."""
+    system: System = rich.system
+    maturity, free = primal.option.maturity, np.ones(len(goal), dtype=bool)
+    free[system.constrained] = False
+    sums, right, made_for = np.zeros((2, len(goal))), goal, 0.0
+    for now, later in itertools.pairwise(primal.times):
+        length = later - now
+        tau, weights = maturity - now - 1e-9 * length, np.where(free, length, 1.0)
+        if not system.steady or abs(length - made_for) > 1e-9 * length:
+            matrix = system.mass + system.operator(tau).multiply(weights[:, None]).tocsr()
+            solve_adjoint, made_for = factorise(matrix.T.tocsr()), length
+        adjoint = solve_adjoint(right)
+        # The first step starts from the rich space's own payoff, which brings in the error of projecting it.
+        start = rich.coefficients(later) if later == primal.times[-1] else lift @ primal.coefficients(later)
+        residual = (
+            system.mass @ start + weights * system.load(tau) - matrix @ (lift @ primal.coefficients(now))
+        )
+        sums += residual * [adjoint, adjoint - coarsen @ adjoint]
+        right = system.mass.T @ adjoint
+    return sums

@@ -1,0 +1,245 @@
+"""Studies with one factor."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import checks, limits
+from ..arrays import Array
+from ..errors import InputError
+from ..fem.quadrature import gauss
+from ..fem.space import FiniteElements
+from ..grids import LineSpace, locate
+from ..methods import make_space
+from ..problem.closed_forms import closed_form, has_closed_form
+from ..problem.equation import Equation
+from ..problem.functions import sample
+from ..problem.problem import Problem
+from ..stepping.boundary import Asymptote, BoundaryCondition, Dirichlet, Rows
+from ..stepping.schemes.radau import Radau
+from ..system import Discretisation, Edge
+from .geometry import Field, Geometry
+from .norms import Probes
+from .setups import Setup
+
+_STENCIL = np.arange(7)
+
+
+class Line(Geometry):
+    """Any `LineSpace`, finite element or not."""
+
+    dimension = 1
+    levels = {"h": 5, "p": 10, "time": 6, "adaptive": 40}  # noqa: RUF012
+    most_unknowns, most_steps = 20_000, 2048
+
+    def equation(self, setup: Setup) -> Equation:
+        """Return the equation as `solve` would lay it out, from the smallest possible solve."""
+        extent = setup["space"].extent
+        space = FiniteElements(degree=2, cells=2) if extent is None else FiniteElements(degree=2, mesh=extent)
+        steps = self.intervals(setup)
+        return setup.with_default_march(space=space, scheme="implicit-euler", steps=steps).solve().equation
+
+    def completed(self, setup: Setup, purpose: str) -> Setup:
+        """Check a set-up, and give it spots and a space of the size that suits a kind of study."""
+        space = setup["space"] or "bernstein"
+        space = make_space(space) if isinstance(space, str) else space
+        checks.instance("space", space, LineSpace, "FiniteElements('bernstein', degree=3) or a method's name")
+        setup = setup.changed(space=space)
+        equation = self.equation(setup)
+        if space.cells is None and space.extent is None and purpose in ("h", "p", "adaptive"):
+            pieces = 1 + len(equation.positions_inside(equation.problem.payoff.kinks))
+            each = 8 if purpose == "p" or (purpose == "h" and space.unknowns_per_cell == 1) else 4
+            space = dataclasses.replace(space, cells=each * max(pieces, 2))
+        radau = not setup.american and (
+            setup["scheme"] in (None, "radau") or isinstance(setup["scheme"], Radau)
+        )
+        if purpose == "time" and radau and space == FiniteElements():
+            # Its errors are too small for the default degree to keep up with.
+            space = FiniteElements("legendre", degree=8)
+        return setup.changed(space=space, spot=_spots(setup["spot"], equation))
+
+    def scale(self, setup: Setup) -> float:
+        """Return the strike, or what stands for it."""
+        return self.equation(setup).problem.scale
+
+    def intervals(self, setup: Setup) -> int:
+        """Return the number of intervals between events."""
+        return len(Problem(setup.option, setup.model).dates) - 1
+
+    def reference_march(self, setup: Setup) -> tuple[int, int]:
+        """Return the order of the default scheme, and the fewest steps that a reference should take."""
+        intervals = self.intervals(setup)
+        return (2, max(256, 16 * intervals)) if setup.american else (5, max(16, 8 * intervals))
+
+    def cells(self, solution: Any) -> int:
+        """Return the number of cells."""
+        return len(solution.nodes) - 1
+
+    def degree(self, setup: Setup) -> int | None:
+        """Return the polynomial degree of the space, if it has one."""
+        space = setup["space"]
+        if isinstance(space, FiniteElements):
+            return int(space.make_element().maxdeg)
+        return getattr(space, "degree", None)
+
+    def bisected(self, setup: Setup) -> Setup:
+        """Return the set-up with cells of half the width."""
+        space, equation = setup["space"], self.equation(setup)
+        cells = checks.integer("cells", 2 * space.cell_count(equation), at_least=1, at_most=limits.MAX_CELLS)
+        if space.extent is None:
+            return setup.changed(space=dataclasses.replace(space, cells=cells))
+        return setup.changed(space=space.with_nodes(_split(np.array(space.mesh), equation, slice(None))))
+
+    def refined(self, setup: Setup, solution: Any, marked: Array) -> Setup:
+        """Return the set-up on the solution's mesh, with the marked cells split."""
+        nodes = _split(solution.nodes, solution.equation, marked)
+        return setup.changed(space=setup["space"].with_nodes(nodes), domain=None)
+
+    def enriched(self, setup: Setup, solution: Any) -> Setup:
+        """Return finite elements of two degrees more on the solution's mesh."""
+        degree = min(solution.discretisation.degree + 2, limits.MAX_DEGREE)
+        return setup.changed(
+            space=FiniteElements("legendre", degree=degree, mesh=solution.nodes), domain=None
+        )
+
+    def beyond(self, setups: Sequence[Setup]) -> tuple[Setup, Setup]:
+        """Return a set-up whose space is far better than all the given ones, and one half as fine."""
+        equations = [self.equation(setup) for setup in setups]
+        unknowns = max(
+            setup["space"].cell_count(equation) * setup["space"].unknowns_per_cell
+            for setup, equation in zip(setups, equations, strict=True)
+        )
+        first = setups[0]
+        # A degree above two gains little at an exercise boundary, where gamma jumps.
+        degree = 2 if first.american else 8
+        cells = max(math.ceil(2 * unknowns / degree), 256) if first.american else max(unknowns // 8, 32)
+        domains = {equation.domain for equation in equations}
+        if len(domains) == 1 and first["space"].extent is not None:
+            first = first.changed(domain=first["space"].extent)
+        elif len(domains) > 1:
+            first = first.changed(domain=None, spot=np.append(first["spot"], list(domains)), boundary=None)
+        fine, half = (FiniteElements("legendre", degree=degree, cells=n) for n in (2 * cells, cells))
+        return first.changed(space=fine), first.changed(space=half)
+
+    def probes(self, setup: Setup, solution: Any) -> Probes:
+        """Return Gauss points on the solution's cells, split further where the exact price has detail."""
+        equation, nodes, degree = solution.equation, solution.nodes, solution.discretisation.degree
+        detail = equation.coordinates.spot(FiniteElements(cells=32).nodes(equation))[1:-1]
+        barriers = equation.problem.barrier.levels if equation.problem.barrier else ()
+        ends = np.unique(np.clip(np.concatenate([nodes, detail, barriers]), *solution.domain))
+        shares, weights = gauss(degree + 4)
+        widths, spots = np.diff(ends)[:, None], np.ravel(setup["spot"])
+        points = np.concatenate([(ends[:-1, None] + widths * shares).ravel(), ends, spots])
+        return Probes(
+            points,
+            np.pad((widths * weights).ravel(), (0, len(ends) + len(spots))),
+            locate(nodes, points),
+            np.arange(len(points)) >= len(points) - len(spots),
+            np.ones(len(points)),
+            spacing=float(np.diff(nodes)[locate(nodes, spots)].min()) / degree,
+        )
+
+    def covers(self, solution: Any, points: Array) -> Array:
+        """Tell which points are in the solution's domain."""
+        low, high = solution.domain
+        return (points >= low * (1 - 1e-13)) & (points <= high * (1 + 1e-13))
+
+    def field(self, solution: Any, points: Array, t: float = 0.0) -> Array:
+        """Return the value, delta and gamma at the points."""
+        return solution.rows(points, t)[:3]
+
+    def closed_form(self, setup: Setup) -> Field | None:
+        """Return the Black-Scholes formula, where it holds."""
+        if setup["source"] is None and has_closed_form(setup.option, setup.model):
+            return partial(_formula, setup.option, setup.model)
+        return None
+
+    def differentiated(self, setup: Setup, function: Callable[..., Any]) -> Field:
+        """Return a user's ``function(spot, t)``, with differences of sixth order as its derivatives."""
+        equation = self.equation(setup)
+        return _Differenced(function, equation.domain, 0.01 * min(equation.reach.deviation, 1.0))
+
+    def with_exact_boundary(self, setup: Setup, exact: Field) -> Setup:
+        """Return the set-up with the exact solution as Dirichlet data."""
+        return setup.changed(boundary=_ExactData(exact))
+
+    def truncates(self, setup: Setup) -> bool:
+        """Tell whether the domain is the user's. The default one is wide enough to add no error."""
+        return setup["domain"] is not None or setup["space"].extent is not None
+
+    def conforming(self, setup: Setup) -> bool:
+        """Tell whether the method is Galerkin's, with continuous elements."""
+        return isinstance(space := setup["space"], FiniteElements) and space.make_element().nodal_dofs == 1
+
+    def functional(self, solution: Any, spot: Array) -> Array:
+        """Return the vector that takes coefficients to the price today at a spot."""
+        coordinates = solution.equation.coordinates
+        x = coordinates.position(np.ravel(spot))
+        return solution.discretisation.evaluate(x).toarray()[0] * coordinates.weight(
+            x, solution.option.maturity
+        )
+
+
+def _spots(given: Any, equation: Equation) -> Array:
+    """Return the spots of the pointwise errors: by default the strike, or else the middle of the domain."""
+    (low, high), strike = equation.domain, equation.problem.scale
+    if given is None:
+        return np.array([strike if low < strike < high else math.sqrt(low * high) or high / 2])
+    spots = checks.array("spot", given, at_least=0).ravel()
+    if not spots.size:
+        raise InputError("spot is empty; give at least one, or leave it out")
+    if (outside := spots[(spots < low) | (spots > high)]).size:
+        raise InputError(f"spot {outside[0]:g} is outside the domain [{low:g}, {high:g}]; choose one within")
+    return spots
+
+
+def _split(nodes: Array, equation: Equation, marked: Any) -> Array:
+    """Add the middle of each marked cell, in the equation's coordinates."""
+    if equation.coordinates.name == "spot":
+        return np.union1d(nodes, ((nodes[:-1] + nodes[1:]) / 2)[marked])
+    return np.union1d(nodes, np.sqrt(nodes[:-1] * nodes[1:])[marked])
+
+
+def _formula(option: Any, model: Any, spots: Array, t: float) -> Array:
+    greeks = closed_form(option, model, spot=spots, t=min(max(t, 0.0), option.maturity))
+    return np.array([greeks.value, greeks.delta, greeks.gamma])
+
+
+@dataclass(frozen=True)
+class _Differenced:
+    """A function whose differences, with steps of `share` times the spot, stay inside the domain."""
+
+    function: Callable[..., Any]
+    domain: tuple[float, float]
+    share: float
+
+    def value(self, spots: Array, t: float) -> Array:
+        values = sample("reference", self.function, spots, t)
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"reference is not finite at spot {spots[~np.isfinite(values)][0]:g} and time {t:g}"
+            )
+        return values
+
+    def __call__(self, spots: Array, t: float) -> Array:
+        low, high = min(self.domain[0], spots.min()), max(self.domain[1], spots.max())
+        step = np.minimum(self.share * np.maximum(spots, 1e-3 * high * (low == 0)), (high - low) / 8)
+        behind = np.clip(3, 6 - np.floor((high - spots) / step), np.floor((spots - low) / step)).astype(int)
+        values = self.value(spots[:, None] + step[:, None] * (_STENCIL - behind[:, None]), t)
+        to_taylor = np.linalg.inv((_STENCIL[:, None] - _STENCIL[:, None, None] + 0.0) ** _STENCIL)[:, :3]
+        return np.einsum("nkj,nj->kn", to_taylor[behind], values) * [1 + 0 * step, 1 / step, 2 / step**2]
+
+
+@dataclass(frozen=True)
+class _ExactData(BoundaryCondition):
+    exact: Field
+
+    def rows(self, space: Discretisation, equation: Equation, edge: Edge, asymptote: Asymptote) -> Rows:
+        exact = self.exact
+        value = exact.value if isinstance(exact, _Differenced) else lambda spots, t: exact(spots, t)[0]
+        return Dirichlet().rows(space, equation, edge, lambda spots, t, greeks: value(spots, t)[None])

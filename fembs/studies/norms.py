@@ -1,0 +1,64 @@
+"""The norms in which errors are measured.
+
+A *field* is a price at many points, in d dimensions: one row of values, d rows of first derivatives in the
+spots and d² rows of second derivatives.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+MEASURES = ("l2", "h1", "max", "point", "delta", "gamma")
+
+
+@dataclass(frozen=True)
+class Probes:
+    """A quadrature rule over the domain, with further points of no weight for the maximum and the spots.
+
+    Attributes
+    ----------
+    points, weights : ndarray
+        The spots, of shape (n,) or (n, 2), and their weights.
+    cells : ndarray
+        The cell of the solution's mesh that holds each point.
+    chosen : ndarray
+        Which points are the user's spots.
+    emphasis : ndarray
+        The factor by which the error counts at each point.
+    spacing : float
+        The least distance between unknowns, by which each derivative magnifies rounding errors.
+    """
+
+    points: Array
+    weights: Array
+    cells: Array
+    chosen: Array
+    emphasis: Array
+    _: KW_ONLY
+    spacing: float
+
+    def where(self, kept: Array) -> "Probes":
+        """Return some of the points."""
+        arrays = self.points, self.weights, self.cells, self.chosen, self.emphasis
+        return Probes(*(each[kept] for each in arrays), spacing=self.spacing)
+
+    def norms(self, field: Array) -> Array:
+        """Return the size of a field in each of `MEASURES`."""
+        field, slopes = field * self.emphasis, 1 + self.points.ndim
+        value, delta, gamma = (np.abs(rows) for rows in np.split(field, [1, slopes]))
+        integrals = np.sqrt(np.cumsum(field[:slopes] ** 2 @ self.weights))
+        at_spots = [rows[:, self.chosen].max(initial=0) for rows in (value, delta, gamma)]
+        return np.array([integrals[0], integrals[-1], value.max(), *at_spots])
+
+    def by_cell(self, values: Array) -> Array:
+        """Return the L2 norm of some values on each cell."""
+        return np.sqrt(np.bincount(self.cells, (values * self.emphasis) ** 2 * self.weights))
+
+    def rounding(self, field: Array) -> Array:
+        """Return, in each measure, the size of one rounding error in the field's largest value."""
+        dimension = self.points.ndim
+        orders = np.repeat([0, 1, 2], [1, dimension, dimension**2])
+        size = np.finfo(float).eps * np.abs(field[0]).max() / self.spacing**orders
+        return self.norms(np.broadcast_to(size[:, None], field.shape))

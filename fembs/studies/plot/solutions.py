@@ -1,0 +1,188 @@
+"""Plots of a one-factor solution."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import checks
+from ...arrays import Array
+from ...errors import InputError
+from ...problem.closed_forms import closed_form, has_closed_form
+from ...problem.functions import sample
+from ...solution import Solution
+from .canvas import SPOT, TIME, Target, finish, label, log_axis, new_figure, panel
+
+QUANTITIES = {"value": "value $V$", "delta": "delta", "gamma": "gamma", "theta": "theta (per year)"}
+
+
+def greeks(solution: Solution, *, t: ArrayLike = 0.0, window: Any = None, path: Target = None) -> Any:
+    """Plot the value, delta, gamma and theta against the spot.
+
+    Parameters
+    ----------
+    t : array_like
+        One or more of the stored calendar times.
+    window : pair of float, optional
+        The lowest and the highest spot to show. The default is where the price has detail.
+    """
+    spots, times = _spots(solution, window, 600), checks.array("t", t).ravel()
+    curves = [solution.rows(spots, float(time)) for time in times]
+    figure = new_figure(path, (9, 6))
+    for row, (ax, name) in enumerate(zip(figure.subplots(2, 2).flat, QUANTITIES.values(), strict=True)):
+        for time, curve in zip(times, curves, strict=True):
+            ax.plot(spots, curve[row], label=f"$t$ = {time:g}")
+        label(ax, SPOT, name)
+    figure.axes[0].plot(spots, solution.value(spots, solution.option.maturity), "k:", label="payoff")
+    figure.axes[0].legend()
+    return finish(figure, path)
+
+
+def surface(solution: Solution, *, quantity: str = "value", window: Any = None, path: Target = None) -> Any:
+    """Plot the "value", "delta", "gamma" or "theta" over spot and time, from the stored times.
+
+    Parameters
+    ----------
+    window : pair of float, optional
+        The lowest and the highest spot to show.
+    """
+    spots, name = _spots(solution, window, 121), checks.choice("quantity", quantity, QUANTITIES)
+    # At maturity a kink has no derivatives.
+    times = _history(solution, solution.times if quantity == "value" else solution.times[:-1], "surface")
+    times = times[np.unique(np.linspace(0, len(times) - 1, 81).round().astype(int))]
+    heights = np.array([getattr(solution, quantity)(spots, time) for time in times])
+    figure = new_figure(path, (7, 5.4))
+    ax = figure.add_subplot(projection="3d")
+    ax.plot_surface(
+        *np.meshgrid(spots, times),
+        heights,
+        cmap="viridis",
+        rstride=1,
+        cstride=1,
+        linewidth=0,
+        antialiased=False,
+    )
+    ax.set(xlabel=SPOT, ylabel=TIME, zlabel=name)
+    ax.set_box_aspect(None, zoom=0.9)
+    return finish(figure, path)
+
+
+def error(
+    solution: Solution,
+    *,
+    reference: Callable[..., Any] | Solution | None = None,
+    t: float = 0.0,
+    window: Any = None,
+    path: Target = None,
+    ax: Any = None,
+) -> Any:
+    """Plot the signed error in the price against the spot, with a tick at each node.
+
+    Parameters
+    ----------
+    reference : callable or Solution, optional
+        The exact price ``f(spot, t)``, or a better solution. The default is the closed form.
+    t : float
+        A stored calendar time.
+    window : pair of float, optional
+        The lowest and the highest spot to show. The default is the whole domain.
+    """
+    check_line(solution)
+    spots = _spots(solution, solution.domain if window is None else window, 500)
+    nodes = solution.nodes[(solution.nodes >= spots[0]) & (solution.nodes <= spots[-1])]
+    if 1 < len(nodes) <= 2000:
+        spots = np.union1d(spots, np.linspace(nodes[:-1], nodes[1:], 4 * solution.discretisation.degree + 1))
+    errors = solution.value(spots, t) - _exact(solution, reference, spots, t)
+    ax = panel(path, ax)
+    ax.plot(spots, errors, linewidth=1)
+    rug(ax, nodes)
+    spot_axis(ax, solution, spots[0], spots[-1])
+    ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
+    label(ax, SPOT, "error $V_h - V$")
+    return finish(ax.figure, path)
+
+
+def exercise_boundary(solution: Solution, *, path: Target = None, ax: Any = None) -> Any:
+    """Plot the exercise region over time: shaded for American exercise, and as bars on Bermudan dates."""
+    check_line(solution)
+    boundary = solution.exercise_boundary()
+    american = math.isfinite(solution.equation.problem.american_from)
+    if american:
+        _history(solution, boundary.times, "exercise_boundary")
+    ends = np.array([boundary.lower, boundary.upper])
+    inner = np.where((ends > 0) & np.isfinite(ends), ends, np.nan)
+    strike = solution.equation.problem.scale
+    low, high = np.nanmin(inner, initial=strike), np.nanmax(inner, initial=strike)
+    margin = 0.25 * (high - low) or 0.2 * strike
+    view = max(low - margin, 0), high + margin
+
+    ax = panel(path, ax)
+    shown = np.clip(ends, *view)
+    if american:
+        ax.fill_between(boundary.times, *shown, color="C0", alpha=0.2, linewidth=0, label="exercise region")
+        ax.plot(boundary.times, inner.T, "C0")
+    # A moment that stands alone, such as the eve of a dividend for a call, has no width to shade.
+    present = np.isfinite(ends[0])
+    first, after = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2).T
+    brief = boundary.times[after - 1] - boundary.times[first] < 0.005 * solution.option.maturity
+    if len(dates := (after - 1)[brief] if american else np.flatnonzero(present)):
+        times = boundary.times[dates]
+        ax.vlines(times, *shown[:, dates], color="C0", alpha=0.4, linewidth=4, label="exercise on a date")
+        ax.plot(times, inner.T[dates], "C0o")
+    if not present.any():
+        ax.text(0.5, 0.7, "early exercise is never optimal", ha="center", transform=ax.transAxes)
+    ax.axhline(strike, color="k", linestyle=":", label="strike")
+    ax.set(xlim=(0, solution.option.maturity), ylim=view)
+    label(ax, TIME, SPOT)
+    ax.legend()
+    return finish(ax.figure, path)
+
+
+def check_line(solution: Any) -> None:
+    """Refuse what is not a solution with one factor."""
+    checks.instance("solution", solution, Solution, "solve(option, model) with one factor")
+
+
+def rug(ax: Any, nodes: Array) -> None:
+    """Mark the nodes along the foot of a panel."""
+    ax.plot(nodes, np.full(len(nodes), 0.015), "k|", markersize=8, transform=ax.get_xaxis_transform())
+
+
+def spot_axis(ax: Any, solution: Solution, low: float, high: float) -> None:
+    """Scale a wide range of spots as the solution's coordinates do."""
+    if solution.equation.coordinates.name != "spot" and high > 3 * low:
+        log_axis(ax, "x", low, high)
+    ax.set_xlim(low, high)
+
+
+def _spots(solution: Solution, window: Any, count: int) -> Array:
+    check_line(solution)
+    if window is None:
+        problem, deviation = solution.equation.problem, solution.equation.reach.deviation
+        levels = [problem.scale, *problem.payoff.kinks, *(problem.barrier.levels if problem.barrier else ())]
+        spread = math.exp(min(3.5 * deviation + solution.equation.reach.drift, 1.2))
+        window = np.clip([min(levels) / spread, max(levels) * spread], *solution.domain)
+    ends = checks.array("window", window, at_least=0)
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise InputError(f"window must be a pair (lowest spot, highest spot), not {window!r:.80}")
+    # On a knock-out barrier itself the Greeks are those of the rebate.
+    return np.linspace(ends[0] * (1 + 1e-12), ends[1] * (1 - 1e-12), count)
+
+
+def _history(solution: Solution, times: Array, name: str) -> Array:
+    if (len(times) < 3 and len(solution.times) <= solution.stats.steps) or len(times) < 2:
+        raise InputError(f"{name} needs the solution at many times; solve with store='all' and more steps")
+    return times
+
+
+def _exact(solution: Solution, reference: Any, spots: Array, t: float) -> Array:
+    if isinstance(reference, Solution):
+        return reference.value(spots, t)
+    if reference is not None:
+        checks.instance("reference", reference, Callable, "lambda spot, t: price, or a Solution")
+        return sample("reference", reference, spots, t)
+    if solution.equation.source is not None or not has_closed_form(solution.option, solution.model):
+        raise InputError("this contract has no closed form; give reference= a function or a finer Solution")
+    return closed_form(solution.option, solution.model, spot=spots, t=t).value

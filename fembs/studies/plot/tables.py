@@ -1,0 +1,151 @@
+"""Plots of a study's table."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...arrays import Array
+from ...errors import InputError
+from ..results import Study
+from .canvas import Target, finish, label, literal, log_axis, new_figure, panel
+
+_ERRORS = {
+    "l2": "$L^2$ error",
+    "h1": "$H^1$ error",
+    "max": "maximum error",
+    "point": "error at the spot",
+    "delta": "error in delta",
+    "gamma": "error in gamma",
+    "estimate": "estimate",
+}
+_SIZES = {
+    "cells": "cells",
+    "degree": "degree",
+    "dofs": "unknowns",
+    "steps": "time steps",
+    "seconds": "seconds",
+}
+_MARKERS = "os^vD<>Pph"
+_MOST_TRIANGLES = 5
+
+
+def convergence(
+    study: Study,
+    *,
+    errors: str | Sequence[str] | None = None,
+    against: str | None = None,
+    path: Target = None,
+    ax: Any = None,
+) -> Any:
+    """Plot errors against size, with a triangle that marks each last observed slope.
+
+    A level that is limited by a floor has a hollow marker, and no part in the slope.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `study`, `compare` or `adapt`.
+    errors : str or sequence of str, optional
+        The columns to draw. The default is "l2" for a comparison, and a few more for one method.
+    against : {"cells", "degree", "dofs", "steps", "seconds"}, optional
+        The horizontal axis. Against the degree it is linear, so exponential convergence is a straight line.
+    """
+    checks.instance("study", study, Study, "study(option, model)")
+    against = against or ("degree" if study.refine == "p" else study.against)
+    ax = panel(path, ax)
+    _draw(ax, study, _chosen(study, errors), against, slopes=against not in ("degree", "seconds"))
+    crowded = len(ax.get_legend_handles_labels()[0]) > _MOST_TRIANGLES
+    ax.legend(fontsize="small", **({"loc": "center left", "bbox_to_anchor": (1, 0.5)} if crowded else {}))
+    return finish(ax.figure, path)
+
+
+def work_precision(study: Study, *, error: str = "l2", path: Target = None) -> Any:
+    """Plot one error against the unknowns (the steps, for a study in time) and against the seconds.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `compare`, or of any other study.
+    error : str
+        The column to draw.
+    """
+    checks.instance("study", study, Study, "compare(option, model, methods)")
+    names, figure = _chosen(study, error), new_figure(path, (10, 4.2))
+    left, right = figure.subplots(1, 2, sharey=True)
+    _draw(left, study, names, "steps" if study.against == "steps" else "dofs", slopes=False)
+    _draw(right, study, names, "seconds", slopes=False)
+    right.set_ylabel("")
+    figure.legend(*left.get_legend_handles_labels(), loc="outside right center", fontsize="small")
+    return finish(figure, path)
+
+
+def _chosen(study: Study, errors: str | Sequence[str] | None) -> list[str]:
+    known = {name: None for name in _ERRORS if name in study.columns}
+    if errors is None and "estimate" in known:
+        errors = [
+            name
+            for name in ("point" if getattr(study, "goal", None) is not None else "l2", "estimate")
+            if name in known
+        ]
+    elif errors is None:
+        errors = ["l2"] if "method" in study.columns else ["l2", "h1", "gamma"]
+    names = [errors] if isinstance(errors, str) else list(errors)
+    for name in names or [""]:
+        checks.choice("error", name, known)
+    return names
+
+
+def _curves(study: Study, names: Sequence[str]) -> Iterator[tuple[str, str, Array]]:
+    """Yield the legend, the column and the rows of each curve."""
+    if "method" not in study.columns:
+        yield from ((_ERRORS[name], name, np.arange(len(study))) for name in names)
+        return
+    for method, name in itertools.product(dict.fromkeys(study["method"].tolist()), names):
+        text = literal(method) + (f", {_ERRORS[name]}" if len(names) > 1 else "")
+        yield text, name, np.flatnonzero(study["method"] == method)
+
+
+def _draw(ax: Any, study: Study, names: Sequence[str], against: str, *, slopes: bool) -> None:
+    from matplotlib import ticker
+
+    size_name = checks.choice("against", against, _SIZES)
+    if np.isnan(study[against]).any():
+        raise InputError(f"against is {against!r}, but not every method has one; plot against 'dofs'")
+    curves = list(_curves(study, names))
+    for (text, name, rows), marker in zip(curves, itertools.cycle(_MARKERS)):
+        rows = rows[np.abs(study[name][rows]) > 0]
+        x, y = study[against][rows], np.abs(study[name][rows])
+        (line,) = ax.plot(x, y, "--" if name == "estimate" else "-", marker=marker, markersize=5, label=text)
+        floored = study["floor"][rows] != "" if "floor" in study.columns else np.zeros(len(x), dtype=bool)
+        ax.plot(x[floored], y[floored], marker, markersize=5, color=line.get_color(), markerfacecolor="white")
+        if slopes and name != "estimate":
+            _mark_slope(line, x[~floored], y[~floored], triangle=len(curves) <= _MOST_TRIANGLES)
+    ax.set_yscale("log")
+    if against == "degree":
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    else:
+        log_axis(ax, "x", study[against].min(), study[against].max())
+    ax.margins(x=0.09)
+    label(ax, size_name, _ERRORS[names[0]] if len(names) == 1 else "error")
+
+
+def _mark_slope(line: Any, x: Array, y: Array, *, triangle: bool) -> None:
+    """Show the slope over the last real growth in size, beside the curve or else in its legend."""
+    earlier = np.flatnonzero(x <= x[-1:] / 1.4)
+    if not len(earlier):
+        return
+    growth = x[-1] / x[earlier[-1]]
+    slope = np.log(y[earlier[-1]] / y[-1]) / np.log(growth)
+    if not triangle:
+        line.set_label(f"{line.get_label()} (slope {slope:.1f})")
+    elif slope > 0.25:
+        width, color = min(growth, (x[-1] / x[0]) ** 0.14), line.get_color()
+        top = y[-1] * width**slope
+        line.axes.plot([x[-1] / width, x[-1], x[-1]], [top, top, y[-1]], color=color, linewidth=0.8)
+        middle = x[-1], np.sqrt(top * y[-1])
+        line.axes.annotate(
+            f"{slope:.1f}", middle, xytext=(5, 0), textcoords="offset points", va="center", color=color
+        )

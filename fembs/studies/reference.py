@@ -1,0 +1,133 @@
+"""What errors are measured against."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from ..arrays import Array
+from ..errors import InputError
+from ..parallel import ordered_map
+from ..solution import BaseSolution
+from .dimensions import geometry_of
+from .geometry import Field
+from .norms import Probes
+from .setups import Setup
+
+
+class Reference(ABC):
+    """The right answer today.
+
+    Attributes
+    ----------
+    name : str
+        What it is, for the caption of a table.
+    errors : float or ndarray
+        An estimate of its own error, in each measure.
+    """
+
+    name: str
+    errors: Any
+
+    @abstractmethod
+    def beside(self, setup: Setup, solution: Any) -> tuple[Probes, Array]:
+        """Return the points at which to compare a solution with it, and its field there."""
+
+    def imposed(self, setup: Setup) -> Setup:
+        """Return the set-up with the boundary data that keep the domain's error out of a study."""
+        return setup
+
+
+@dataclass(frozen=True)
+class Exact(Reference):
+    """A formula. `far_field` says that it tends to the payoff's asymptote, as the default data do."""
+
+    name: str
+    field: Field
+    far_field: bool
+    errors = 0.0
+
+    def beside(self, setup: Setup, solution: Any) -> tuple[Probes, Array]:
+        """Return the solution's own quadrature points, and the formula there."""
+        probes = geometry_of(setup.model).probes(setup, solution)
+        return probes, self.field(probes.points, 0.0)
+
+    def imposed(self, setup: Setup) -> Setup:
+        """Return the set-up with the formula as boundary data, unless the user chose the condition."""
+        geometry, barrier = geometry_of(setup.model), setup.option.barrier
+        if setup["boundary"] is not None or (barrier and barrier.knock == "in"):
+            return setup
+        if self.far_field and not geometry.truncates(setup):
+            return setup
+        return geometry.with_exact_boundary(setup, self.field)
+
+
+@dataclass(frozen=True)
+class Tabulated(Reference):
+    """A better solution at its own quadrature points: plain arrays, which any executor can carry."""
+
+    name: str
+    probes: Probes
+    field: Array
+    errors: Any
+
+    def beside(self, setup: Setup, solution: Any) -> tuple[Probes, Array]:
+        """Return those points that the solution covers."""
+        covered = geometry_of(setup.model).covers(solution, self.probes.points)
+        return self.probes.where(covered), self.field[:, covered]
+
+
+def known_reference(given: Any, setup: Setup) -> Reference | None:
+    """Read the user's `reference`; None means that it has to be computed."""
+    geometry = geometry_of(setup.model)
+    if given is None:
+        formula = geometry.closed_form(setup)
+        return None if formula is None else Exact("the closed form", formula, far_field=True)
+    if isinstance(given, BaseSolution):
+        probes = geometry.probes(setup, given)
+        return Tabulated("the given solution", probes, geometry.field(given, probes.points), 0.0)
+    if callable(given):
+        return Exact("the given function", geometry.differentiated(setup, given), far_field=False)
+    if isinstance(given, str) and given == "richardson":
+        return None
+    raise InputError(
+        f"reference must be a function f(spot, t), a Solution or 'richardson', not {given!r:.80}"
+    )
+
+
+def computed_reference(setups: Sequence[Setup], *, same_space: bool, executor: Any = None) -> Tabulated:
+    """Solve far more finely than any of the set-ups, and extrapolate in the time step.
+
+    Richardson's rule needs an error that keeps its shape under refinement. That holds in time, but not
+    between the nodes of a mesh, so in space a finer solve stands alone and a coarser one bounds its error.
+    With `same_space` the space is the set-ups' own, and its error drops out of a study in time.
+    """
+    first, geometry = setups[0], geometry_of(setups[0].model)
+    fine, half = (first, None) if same_space else geometry.beyond(setups)
+    order, steps = geometry.reference_march(first)
+    if same_space:
+        longest = max(setup["steps"] for setup in setups)
+        steps = max(steps, min(longest, geometry.most_steps // (1 if first.american else 8)))
+
+    finest = fine.with_default_march(steps=4 * steps)
+    solution = finest.solve()
+    probes = geometry.probes(first, solution)
+    others = [finest.changed(steps=2 * steps), finest.changed(steps=steps)]
+    others += [] if half is None else [half.with_default_march(steps=steps)]
+    fields = [
+        geometry.field(solution, probes.points),
+        *ordered_map(partial(_field, probes.points), others, executor),
+    ]
+    best, second = (fields[k] + (fields[k] - fields[k + 1]) / (2**order - 1) for k in (0, 1))
+    # Each difference is of the order of the worse party's error, which is at least thrice the better's.
+    errors = (probes.norms(best - second) + (0 if same_space else probes.norms(fields[2] - fields[3]))) / 3
+    name = (
+        f"a Richardson extrapolation from {solution.stats.unknowns:,} unknowns and {solution.stats.steps:,} "
+        f"steps, itself good to about {errors[0]:.0e} in L2"
+    )
+    return Tabulated(name, probes, best, errors)
+
+
+def _field(points: Array, setup: Setup) -> Array:
+    return geometry_of(setup.model).field(setup.solve(), points)

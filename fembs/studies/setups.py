@@ -1,0 +1,53 @@
+"""One call of `solve`, as a value that can be varied and sent to a worker."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .. import checks
+from ..problem.option import American, Option
+from ..solver import solve
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A contract, a model and the keyword arguments of `solve`. A setting of None is one left open.
+
+    If `weighted`, errors count for less the further they are from the spots; see `Plane.probes`.
+    """
+
+    option: Option
+    model: Any
+    settings: Mapping[str, Any]
+    weighted: bool = False
+
+    def __post_init__(self) -> None:
+        checks.instance("option", self.option, Option, "Option(Put(100), maturity=1)")
+        checks.number("the maturity in a study", self.option.maturity, above=0)
+        accepted = dict.fromkeys(list(inspect.signature(solve).parameters)[2:])
+        for name in self.settings:
+            checks.choice("setting", name, accepted)
+        object.__setattr__(self, "settings", {k: v for k, v in self.settings.items() if v is not None})
+
+    def __getitem__(self, name: str) -> Any:
+        return self.settings.get(name)
+
+    @property
+    def american(self) -> bool:
+        """Whether exercise is continuous for some time, which holds every scheme to second order."""
+        exercise = self.option.exercise
+        return isinstance(exercise, American) and exercise.start < self.option.maturity
+
+    def changed(self, **settings: Any) -> "Setup":
+        """Return the set-up with other settings."""
+        return replace(self, settings={**self.settings, **settings})
+
+    def with_default_march(self, **settings: Any) -> "Setup":
+        """Return the set-up with the default scheme and solvers, whatever the user chose."""
+        cleared = dict.fromkeys(["scheme", "steps", "time_grid", "linear_solver", "exercise_solver", "store"])
+        return self.changed(**{**cleared, **settings})
+
+    def solve(self, *, store: Any = "ends") -> Any:
+        """Solve, keeping only the two ends of the march unless told otherwise."""
+        return solve(self.option, self.model, **{"store": store, **self.settings})

@@ -1,0 +1,76 @@
+"""`study`: the errors of one method under refinement."""
+
+from typing import Any
+
+from .. import checks
+from ..errors import InputError
+from ..parallel import check_executor
+from ..problem.option import Option
+from .adapt import adapt
+from .dimensions import geometry_of
+from .ladders import ladder, own_ladder
+from .results import Study
+from .running import run
+from .setups import Setup
+
+
+def study(
+    option: Option,
+    model: Any,
+    *,
+    refine: Any = "h",
+    levels: int | None = None,
+    reference: Any = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> Study:
+    """Solve on finer and finer levels, and tabulate the errors with their observed orders.
+
+    The errors that are not under study are kept small. Unless you set them, each level's steps (or, in a
+    study in time, its cells) are doubled until their error is under 3% of the measured one, and a known
+    solution supplies the data on the boundary of your domain. Where that fails, the result says so.
+
+    Parameters
+    ----------
+    option, model
+        As for `solve`.
+    refine : {"h", "p", "time", "adaptive"}, sequence or mapping
+        Halve the cells, raise the degree by one, halve the step, or refine where `adapt` finds the error.
+        Or give the levels yourself, each as a space or as a mapping of arguments of `solve`; the keys of a
+        mapping of levels are their labels.
+    levels : int, optional
+        How many. With one factor the default is 5 in h, 10 in p and 6 in time.
+    reference : callable, Solution or "richardson", optional
+        The exact price ``f(spot, t)``, or a better solution. The default is the closed form or, where there
+        is none, a far finer solve with Richardson extrapolation.
+    executor : concurrent.futures.Executor or dask Client, optional
+        Where the levels are solved. Only the seconds depend on it. Adaptive levels follow one another.
+    progress : bool, optional
+        Whether to report each level on standard error. The default is on a terminal or in a notebook.
+    **settings
+        Arguments of `solve`. `space` and `steps` describe the first level, and `spot` says where the
+        pointwise errors are taken: by default at the strike.
+
+    Returns
+    -------
+    Study
+        The table. After a failure or an interrupt it holds the finished levels, and there is a warning.
+    """
+    setup = Setup(option, model, settings)
+    if not isinstance(refine, str):
+        if levels is not None:
+            raise InputError(f"levels is {levels}, but refine lists the levels itself; leave levels out")
+        steps, refine = own_ladder(setup, refine), "own"
+    elif checks.choice("refine", refine, {"h": False, "p": False, "time": False, "adaptive": True}):
+        check_executor(executor)
+        reference = adaptive_reference(option, model, settings) if reference is None else reference
+        return adapt(option, model, levels=levels, reference=reference, progress=progress, **settings)
+    else:
+        steps = ladder(setup, refine, levels)
+    return run([steps], refine, reference, label_column="label", executor=executor, progress=progress)
+
+
+def adaptive_reference(option: Option, model: Any, settings: dict[str, Any]) -> str | None:
+    """Ask `adapt` for a computed reference where there is no closed form, since a study is about errors."""
+    return None if geometry_of(model).closed_form(Setup(option, model, settings)) else "richardson"
