@@ -5,6 +5,7 @@ the exercise boundary, so one modified Legendre cell that follows the boundary c
 the degree. A call is the put with spot and strike, and rate and yield, exchanged.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -79,28 +80,46 @@ def _matrices(degree: int) -> tuple[Array, Array]:
 
 
 def _march(puts: Array, level: _Level) -> Array:
-    """Return b, ℓ and the premium's Legendre series, for rows of rT, qT and σ√T."""
+    """Return b, ℓ and the premium's Legendre series, for rows of `march_fronts`."""
     from ..stepping.kernels.front import march_fronts
 
     diagonals, to_series = _matrices(level.degree)
     fronts = march_fronts(puts, diagonals, level.steps, level.order, level.reach)
-    return np.nan_to_num(fronts, nan=1e100, posinf=1e100, neginf=1e100) @ to_series
+    return np.where(np.abs(fronts) < 1e100, fronts, 1e100) @ to_series
 
 
-def _distinct(*columns: Any) -> tuple[Array, Array]:
-    """Return the distinct rows of some columns, and the place of each row among them."""
-    rows = np.column_stack(np.broadcast_arrays(*columns))
-    order = np.lexsort(rows.T)
-    new = np.append(True, (np.diff(rows[order], axis=0) != 0).any(axis=1))
-    which = np.empty(len(rows), dtype=np.intp)
+def _distinct(columns: Sequence[Any], count: int) -> tuple[Array, Array]:
+    """Return the distinct rows of the puts' columns, and the place of each row among them."""
+    rows = np.empty((count, len(columns)))
+    for index, column in enumerate(columns):
+        rows[:, index] = column
+    if (rows[:, :3] == rows[0, :3]).all():
+        return rows[:1], np.zeros(count, dtype=np.intp)
+    order = np.lexsort(rows.T[:3])
+    new = np.append(True, (np.diff(rows[order, :3], axis=0) != 0).any(axis=1))
+    which = np.empty(count, dtype=np.intp)
     which[order] = np.cumsum(new) - 1
     return rows[order[new]], which
 
 
-def _premiums(puts: Array, which: Array, x: Array, tol: Array) -> tuple[Array, Array, Array]:
+def _perpetual_boundary(earned: Array, lost: Array, deviation: Array) -> tuple[Array, Array]:
+    """Return the boundary that a fast-falling spot meets at all but the last instant, and a bound on the loss.
+
+    Such a drift swamps the condition that locates the boundary. But the boundary then settles within σ²/μ²
+    of expiry, and an error δ in it costs only of the order of rδ²/|μ|.
+    """
+    fall = lost - earned + deviation**2 / 2
+    power = 2 * np.maximum(earned, 1e-17) / (fall + np.sqrt(fall**2 + 2 * earned * deviation**2))
+    held = np.log(power / (1 + power))
+    gap = np.log(np.maximum(earned, 1e-17) / np.maximum(np.maximum(lost, earned), 1e-17)) - held
+    return held, 2 * earned * gap * -np.expm1(-gap) * deviation / fall**2
+
+
+def _premiums(columns: Sequence[Any], x: Array, tol: Array) -> tuple[Array, Array, Array]:
     """Climb the levels until each put's premium settles; return its jet at x, its error, and the boundary."""
     from ..stepping.kernels.series import largest_changes, read_premiums
 
+    puts, which = _distinct(columns, len(x))
     rows, error, boundary = np.zeros((3, len(x))), np.full(len(x), np.inf), np.full(len(x), -np.inf)
     first = int(min(max(-np.log10(np.median(tol) if len(tol) > 1 else tol[0]) - 6.1, 0), 5))
     coarse, fine = (_march(puts, level) for level in _LEVELS[first : first + 2])
@@ -138,9 +157,25 @@ def price_americans(contracts: Americans, spots: Array, tol: Any) -> tuple[Array
 
     call, spots_or_least = side > 0, np.maximum(spots, 1e-150 * strike)
     x, unit = -side * np.log(spots_or_least / strike), np.where(call, spots_or_least, strike)
-    puts, which = _distinct(*contracts.as_puts(), deviation)
-    which = which + np.zeros(len(spots), dtype=np.intp)
-    (e, e_x, e_xx), change, boundary = _premiums(puts, which, x, 0.9 * tol / unit)
+    earned, lost, deviation, x, allowed = np.broadcast_arrays(
+        *contracts.as_puts(), deviation, x, 0.9 * tol / unit
+    )
+    jets, change, boundary = _premiums((earned, lost, deviation, np.nan), x, allowed)
+    if not (change <= allowed).all():
+        (falling,) = np.nonzero((change > allowed) & (lost - earned + deviation**2 / 2 > 6 * deviation))
+        if len(falling):
+            held, loss = _perpetual_boundary(earned[falling], lost[falling], deviation[falling])
+            again = _premiums(
+                (earned[falling], lost[falling], deviation[falling], held), x[falling], allowed[falling] / 2
+            )
+            better = again[1] + loss < change[falling]
+            at = falling[better]
+            jets[:, at], change[at], boundary[at] = (
+                again[0][:, better],
+                (again[1] + loss)[better],
+                held[better],
+            )
+    e, e_x, e_xx = jets
 
     exercised = x <= boundary
     rows += unit * np.array([e, (call * e - side * e_x) / spots_or_least, (e_xx - e_x) / spots_or_least**2])

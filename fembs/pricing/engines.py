@@ -14,7 +14,7 @@ from .american import Americans, price_americans
 from .extrapolation import Request, price_obstacles
 from .forward import depends_on_forward, price_by_forward
 from .quote import Estimate
-from .riskless import price_riskless
+from .riskless import diffusion_effect, price_riskless
 from .spectral import price_spectral
 
 _NO_DIFFUSION = 1e-14
@@ -26,7 +26,23 @@ def estimate_price(problem: Problem, spots: Array, tol: float) -> Estimate:
         return Estimate(np.empty((4, 0)), spots, lambda shifted: spots)
     if problem.barrier and (hit := problem.barrier.hit(spots)).any():
         return _joined(hit, _after_hit(problem, spots[hit], tol), estimate_price(problem, spots[~hit], tol))
-    return _choose(problem)(problem, spots, tol)
+    engine = _choose(problem)
+    if engine in (price_spectral, _price_front, _price_obstacle) and 0 < (deviation := _faint_noise(problem)):
+        # A mesh would have to follow a sharp front a long way, but most spots never meet that front.
+        effect = diffusion_effect(problem, spots, deviation)
+        if (calm := effect <= tol / 100).any() or (calm := effect <= tol).all():
+            riskless = dataclasses.replace(_price_riskless(problem, spots[calm], tol), error=effect[calm])
+            return riskless if calm.all() else _joined(calm, riskless, engine(problem, spots[~calm], tol))
+    return engine(problem, spots, tol)
+
+
+def _faint_noise(problem: Problem) -> float:
+    """Return σ√T if it is tiny, or small beside the drift; otherwise 0."""
+    if callable(vol := problem.model.vol):
+        return 0.0
+    deviation = vol * math.sqrt(problem.maturity)
+    drift = abs(problem.log_growth(0.0, problem.maturity)) + bool(problem.dividends) / 20
+    return deviation if deviation < max(1e-6, min(drift / 60, 0.01)) else 0.0
 
 
 def estimate_prices(requests: Sequence[Request]) -> list[Estimate]:
@@ -34,7 +50,9 @@ def estimate_prices(requests: Sequence[Request]) -> list[Estimate]:
     together = [
         index
         for index, (problem, spots, _) in enumerate(requests)
-        if _choose(problem) is _price_obstacle and not (problem.barrier and problem.barrier.hit(spots).any())
+        if _choose(problem) is _price_obstacle
+        and not _faint_noise(problem)
+        and not (problem.barrier and problem.barrier.hit(spots).any())
     ]
     done = dict(zip(together, price_obstacles([requests[index] for index in together]), strict=True))
     return [done.get(index) or estimate_price(*request) for index, request in enumerate(requests)]

@@ -38,9 +38,7 @@ class _Climb:
         problem, reach = layout.problem, layout.reach
         shares = np.sqrt(np.diff(problem.dates)[::-1] / problem.maturity)
         self.cells = layout.cells(_DENSITY)
-        self.steps = np.ceil(
-            np.maximum(_STEPS * shares * np.maximum(1, shares * reach.drift / reach.deviation / 2), 3)
-        )
+        self.steps = np.ceil(np.maximum(_STEPS * shares * np.maximum(1, layout.haste(shares**2) / 2), 3))
         # The error of level 0 is about 1e-3 of the time value, and falls by 8 a level with extrapolation.
         self.first_level = int(
             min(max(math.log(1e-4 * problem.scale * min(reach.deviation, 1) / self.tol, 8) - 1, 0), 3)

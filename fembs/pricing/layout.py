@@ -21,6 +21,7 @@ from ..problem.reach import Focus, Reach, merged
 
 _WINDOW = np.array([-0.3, -0.1, 0.1, 0.3])
 _MAX_SPOT_FOCI = 32
+_MAX_MEASURE = 1000.0
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,13 @@ class Layout:
 
     def cells(self, density: float) -> Array:
         """Return the cells between each pair of fixed nodes, at so many cells to a unit of the grading."""
-        return np.ceil(density * self._measures).astype(int)
+        # Past this, a front is too sharp for its way to be followed, and the error estimate will say so.
+        thinning = min(1.0, _MAX_MEASURE / self._measures.sum())
+        return np.ceil(density * thinning * self._measures).astype(int)
+
+    def haste(self, share: Any) -> Any:
+        """Return across how many of its own widths a front drifts in a share of the option's life."""
+        return np.minimum(self.reach.drift / self.reach.deviation, _MAX_MEASURE) * np.sqrt(share)
 
     def nodes(self, cells: Array) -> Array:
         """Return the nodes in log S."""

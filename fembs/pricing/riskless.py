@@ -100,3 +100,11 @@ def price_riskless(problem: Problem, spots: Array) -> Array:
     exercised = problem.may_exercise(0.0) & (value <= problem.payoff(spots)) & (problem.maturity > 0)
     theta = np.where(exercised, 0.0, problem.rate(0.0) * value - problem.carry(0.0) * spots * delta)
     return np.array([value, delta, gamma, theta])
+
+
+def diffusion_effect(problem: Problem, spots: Array, deviation: float) -> Array:
+    """Bound what a small σ√T adds to the riskless value: by how far that is from linear within 8 deviations."""
+    factors = np.exp(deviation * np.linspace(-8, 8, 9))[:, None]
+    values = _values(problem, (spots * factors).ravel()).reshape(len(factors), -1)
+    line = values[0] + (values[-1] - values[0]) * (factors - factors[0]) / (factors[-1] - factors[0])
+    return np.abs(values - line).max(axis=0)

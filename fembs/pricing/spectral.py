@@ -90,7 +90,7 @@ class _Ladder:
 
     def __init__(self, problem: Problem, spots: Array, tol: float) -> None:
         self.layout = layout = Layout(problem, spots, tol)
-        problem, reach = layout.problem, layout.reach
+        problem = layout.problem
         self._equations = layout.equations()
         self._intervals = list(itertools.pairwise(problem.dates))[::-1]
         # Events keep making kinks, and each has only the time to the next in which to spread.
@@ -98,8 +98,7 @@ class _Ladder:
         self._crowding = max(1.0, math.sqrt(kinked) / 2.5)
         # A front that drifts across many of its own widths needs steps in proportion.
         self._haste = [
-            max(1.0, reach.drift / reach.deviation * math.sqrt((end - start) / problem.maturity) / 2.5)
-            for start, end in self._intervals
+            max(1.0, layout.haste((end - start) / problem.maturity) / 2.5) for start, end in self._intervals
         ]
         self._meshes: dict[float, Array] = {}
 

@@ -113,6 +113,7 @@ def _move_boundary(
 def _march(
     contract: Any, matrices: Array, steps: int, order: int, reach: float, result: Any, work: Any
 ) -> None:
+    # After the three parameters come b(0), the first guess of b, and whether b may move.
     rate, dividend_yield, deviation, origin = contract[0], contract[1], contract[2], contract[3]
     past, known, u, rows = work
     size, zero, diffusion = matrices.shape[1], 0.0 * rate, 0.5 * deviation * deviation
@@ -139,7 +140,7 @@ def _march(
         market = spread, drift * tau, -expm1(-rate * tau), -expm1(-dividend_yield * tau)
         width, widening = _width(reach, spread, drift * tau)
         per_width, newest = 1.0 / width, step / _POWER * bdf[0] / tau
-        b, flux, longest = u[ratio] * width / tau, diffusion * per_width, width * (0.4 / reach)
+        b, flux, longest = u[ratio] * width / tau, diffusion * per_width, contract[5] * width * (0.4 / reach)
         if step == 1:
             # A similarity solution: b and ℓ keep their ratio, and u grows like τ or, off the strike, τ^1.5.
             growth, stretching = where(origin < -spread, 1.5, 1.0) / tau, widening * per_width / tau
@@ -188,7 +189,7 @@ def march_fronts(contracts: Array, matrices: Array, steps: int, order: int, reac
     Parameters
     ----------
     contracts : ndarray
-        A row for each: rT, qT and σ√T.
+        A row for each: rT, qT, σ√T, and NaN or a value at which b is to be held fixed.
     matrices : ndarray
         The five diagonals, by rows, of each matrix on the left vertex and the bubbles.
     reach : float
@@ -201,7 +202,7 @@ def march_fronts(contracts: Array, matrices: Array, steps: int, order: int, reac
     """
     count, size = len(contracts), matrices.shape[1]
     results = np.empty((count, 2 + size))
-    group, result = np.empty((5, WIDTH)), np.empty((2 + size, WIDTH))
+    group, result = np.empty((6, WIDTH)), np.empty((2 + size, WIDTH))
     vectors = as_lanes(np.zeros((_HISTORY + 2, size + 2 * _PAD + 3, WIDTH)))
     work = vectors, vectors[_HISTORY], vectors[_HISTORY + 1], as_lanes(np.zeros((size + _PAD, 5, WIDTH)))
     for first in range(0, count, WIDTH):
@@ -209,6 +210,9 @@ def march_fronts(contracts: Array, matrices: Array, steps: int, order: int, reac
             row = contracts[min(first + lane, count - 1)]
             group[0, lane], group[1, lane], group[2, lane] = row[0], row[1], row[2]
             group[3, lane], group[4, lane] = _start(row[0], row[1], row[2], steps**-_POWER)
+            group[5, lane] = math.isnan(row[3])
+            if not math.isnan(row[3]):
+                group[3, lane], group[4, lane] = row[3], 0.0
         _march(as_lanes(group), matrices, steps, order, reach, as_lanes(result), work)
         for lane in range(min(WIDTH, count - first)):
             for field in range(2 + size):
