@@ -40,7 +40,13 @@ from .stepping.schemes.dufort_frankel import DuFortFrankel
 from .stepping.schemes.radau import Radau
 from .stepping.schemes.rannacher import Rannacher
 from .stepping.schemes.theta import CrankNicolson, ExplicitEuler, ImplicitEuler, Theta
+from .studies import plot
+from .studies.adapt import Adaptation, adapt
+from .studies.compare import compare
+from .studies.diagnose import Diagnostics, diagnose
 from .studies.papers import reproduce
+from .studies.results import Study
+from .studies.study import study
 
 __version__ = "0.1.0"
 
@@ -49,6 +55,7 @@ __all__ = [
     "GMRES",
     "SOR",
     "AccuracyWarning",
+    "Adaptation",
     "American",
     "AssetCall",
     "AssetPut",
@@ -65,6 +72,7 @@ __all__ = [
     "ConjugateGradient",
     "ConvergenceError",
     "CrankNicolson",
+    "Diagnostics",
     "Dirichlet",
     "Dividend",
     "DuFortFrankel",
@@ -99,6 +107,7 @@ __all__ = [
     "Scheme",
     "Solution",
     "Spread",
+    "Study",
     "Theta",
     "ToleranceNotReached",
     "TriangleElements",
@@ -107,15 +116,20 @@ __all__ = [
     "TwoFactorSolution",
     "WorstOf",
     "ZeroGamma",
+    "adapt",
     "closed_form",
+    "compare",
+    "diagnose",
     "heat_operator",
     "implied_vol",
     "log_operator",
     "mass",
+    "plot",
     "price",
     "price_book",
     "read_mesh",
     "reproduce",
     "solve",
     "spot_operator",
+    "study",
 ]
