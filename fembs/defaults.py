@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .arrays import Array
-from .errors import AccuracyWarning, ConvergenceError
+from .errors import AccuracyWarning, ConvergenceError, InputError
 from .grids import LineSpace
 from .problem.equation import Equation
 from .solution import Solution
@@ -51,7 +51,7 @@ def solve_with_defaults(
     shorter = dataclasses.replace(settings, effort=effort / 2, store="stops", stored_times=np.empty(0))
     try:
         doubt = _difference(solution, run(coarser, shorter), spots)
-    except ConvergenceError:
+    except (ConvergenceError, InputError):
         doubt = "a slightly coarser solve fails"
     if doubt:
         remedy = "set cells and steps" if equation.coordinates.name == "log" else "use coordinates 'log'"

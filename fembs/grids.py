@@ -121,7 +121,7 @@ class LineSpace(Space):
             # Equal cells must all be about as small as the graded ones at the strike.
             stretch = equation.problem.scale * equation.coordinates.stretch(equation.problem.scale)[0]
             measure = max(measure, np.ptp(equation.bounds) / (2 * stretch * equation.reach.deviation))
-        return min(math.ceil(self.resolution * measure), 20_000)
+        return min(math.ceil(self.resolution * max(measure, 2)), 20_000)
 
     def nodes(self, equation: Equation) -> Array:
         """Return the nodes as positions x."""

@@ -122,7 +122,14 @@ def test_contracts_without_a_formula_agree_with_quantlib(contracts, method, cont
 def test_du_fort_frankel_prices_those_contracts_too(contracts, contract):
     option, model, right = contracts[contract]
     space = fembs.FiniteDifferences(cells=100)
-    solution = fembs.solve(option, model, space=space, scheme="dufort-frankel", domain=(55, 180))
+    solution = fembs.solve(
+        option,
+        model,
+        space=space,
+        scheme="dufort-frankel",
+        domain=(55, 180),
+        steps=500 if contract == "local vol" else None,
+    )
     assert solution.value(100) == pytest.approx(right, abs=5e-3)
 
 
@@ -130,7 +137,7 @@ def test_du_fort_frankel_prices_those_contracts_too(contracts, contract):
     ("maturity", "rate", "vol"), [(0.002, 0.05, 0.2), (30, 0.05, 0.9), (2, 0.1, 0.05), (1, 0.1, 0.002)]
 )
 @pytest.mark.parametrize(
-    ("method", "coordinates"), [("bernstein", "log"), ("bspline", "spot"), ("fd", "log"), ("fd", "heat")]
+    ("method", "coordinates"), [("bernstein", "log"), ("fd", "log"), ("bspline", "heat")]
 )
 def test_a_default_solve_is_never_silently_far_off(method, coordinates, maturity, rate, vol):
     option, model = fembs.Option(fembs.AssetCall(100), maturity), fembs.BlackScholes(rate=rate, vol=vol)

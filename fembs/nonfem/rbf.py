@@ -13,6 +13,7 @@ from .. import checks
 from ..arrays import Array, Matrix
 from ..errors import AccuracyWarning, InputError
 from ..grids import Grading
+from ..linalg import rows_matrix
 from ..problem.equation import Equation
 from ..problem.reach import Focus
 from ..system import Discretisation
@@ -146,7 +147,7 @@ class _Radial(Collocation):
             nearest = np.minimum(np.searchsorted(self.nodes, x), size - 1)
             on_node = self.nodes[nearest] == x
             weights[on_node] = nearest[on_node, None] == np.arange(size)
-        return sparse.csr_array(weights)
+        return rows_matrix(np.broadcast_to(np.arange(size), weights.shape), weights, size)
 
 
 def _check(space: _Radial, perturbed: _Radial) -> None:

@@ -10,6 +10,8 @@ import numpy as np
 from ..arrays import Array, Function
 from ..grids import locate, stencil_matrix
 
+# Points closer than this share of a cell are one point.
+_SAME = 1e-6
 _OFFSETS = np.array([1.0, 2.0, 3.0])
 # Takes samples at the offsets to the value and the first two derivatives at 0.
 _EXTRAPOLATE = np.linalg.inv(_OFFSETS[:, None] ** np.arange(3) / [1, 1, 2])
@@ -25,15 +27,15 @@ def smoothed_values(function: Function, nodes: Array, kinks: Array) -> Array:
     if not len(kinks):
         return values
     widths = np.diff(nodes)
-    kinks = kinks[np.diff(kinks, prepend=-np.inf) > 1e-9 * widths[locate(nodes, kinks)]]
-    cells = locate(nodes, kinks + 1e-9 * widths[locate(nodes, kinks)])
+    kinks = kinks[np.diff(kinks, prepend=-np.inf) > _SAME * widths[locate(nodes, kinks)]]
+    cells = locate(nodes, kinks + _SAME * widths[locate(nodes, kinks)])
     h = widths[cells]
     gaps = np.diff([nodes[0], *kinks, nodes[-1]])
-    below = _one_sided(function, kinks, -np.minimum(1e-3 * h, gaps[:-1] / 4))
-    jump, bend, curl = _one_sided(function, kinks, np.minimum(1e-3 * h, gaps[1:] / 4)) - below
+    below = _one_sided(function, kinks, -np.minimum(h / 32, gaps[:-1] / 4), h)
+    jump, bend, curl = _one_sided(function, kinks, np.minimum(h / 32, gaps[1:] / 4), h) - below
 
     # A node on a kink counts as being on its left, whichever side the function gave it to.
-    on_node = np.abs(kinks - nodes[cells]) <= 1e-9 * h
+    on_node = np.abs(kinks - nodes[cells]) <= _SAME * h
     values[cells[on_node]] = below[0, on_node]
     s = (nodes[cells + 1] - kinks) / h
     first, second, third = h * (s - 0.5), h**2 * (s**2 - s + 1 / 6) / 2, h**3 * s * (s - 0.5) * (s - 1) / 6
@@ -46,10 +48,10 @@ def smoothed_values(function: Function, nodes: Array, kinks: Array) -> Array:
     return values + masses / np.convolve(widths, [0.5, 0.5])
 
 
-def _one_sided(function: Function, x: Array, step: Array) -> Array:
+def _one_sided(function: Function, x: Array, step: Array, h: Array) -> Array:
     """Return the limits at x of a function and its first two derivatives, from the side that `step` is on."""
     samples = function((x + step * _OFFSETS[:, None]).ravel()).reshape(3, -1)
     limits = _EXTRAPOLATE @ samples
-    # A second difference that is all rounding would be blown up by a short step.
-    limits[2, np.abs(limits[2]) < 1e-13 * np.abs(samples).max(axis=0)] = 0
+    # Between two close kinks, a second difference is all rounding.
+    limits[2, np.abs(step) < 1e-4 * h] = 0
     return limits / step ** np.arange(3)[:, None]

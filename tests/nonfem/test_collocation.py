@@ -35,7 +35,9 @@ def test_without_smoothing_a_digital_is_of_first_order():
     assert fitted_order(counts, errors) == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("kinks", [[0.3], [0.3123], [0.3123, 0.3171], [0.3, 0.3 + 1e-15]])
+@pytest.mark.parametrize(
+    "kinks", [[0.3], [0.3123], [0.3123, 0.3171], [0.3, 0.3 + 1e-15], [0.3123, 0.3123 + 5e-8]]
+)
 def test_smoothing_restores_integrals_against_a_density(kinks):
     def function(x):
         return sum(np.where(x > kink, np.exp(x), 0.0) for kink in kinks)

@@ -25,7 +25,8 @@ class _Tableau(NamedTuple):
 
 
 @cache
-def _tableau(stages: int) -> _Tableau:
+def radau_tableau(stages: int) -> _Tableau:
+    """Return the stages' times, the inverse of the Butcher matrix, and its modes."""
     nodes = np.append((roots_jacobi(stages - 1, 1, 0)[0] + 1) / 2, 1.0)
     powers = np.arange(stages)
     butcher = nodes[:, None] ** (powers + 1) / (powers + 1) @ np.linalg.inv(nodes[:, None] ** powers)
@@ -37,6 +38,9 @@ def _tableau(stages: int) -> _Tableau:
         elif value.imag > 0:
             modes.append((complex(value), left, complex(2 * last)))  # type: ignore[arg-type]
     return _Tableau(nodes, np.linalg.inv(butcher), modes)  # type: ignore[arg-type]
+
+
+_tableau = radau_tableau
 
 
 @dataclass(frozen=True)
@@ -76,14 +80,14 @@ class Radau(Scheme):
 
     def _stage_rates(self, stepper: Stepper, step: Step, u: Array) -> tuple[Array, Array]:
         # Solving for the stages' increments keeps rounding errors in proportion to the change.
-        times = step.start + step.length * _tableau(self.stages).nodes
+        times = step.start + step.length * radau_tableau(self.stages).nodes
         return times, np.array([stepper.load(tau) - stepper.operator(tau) @ u for tau in times])
 
     def _decoupled(self, stepper: Stepper, step: Step, u: Array) -> Array:
         _, rates = self._stage_rates(stepper, step, u)
         zero = np.zeros_like(u)
         change = np.zeros_like(u)
-        for eigenvalue, left, share in _tableau(self.stages).modes:
+        for eigenvalue, left, share in radau_tableau(self.stages).modes:
             change += (
                 share * stepper.implicit(step.end, eigenvalue * step.length, zero, zero, left @ rates)
             ).real
@@ -93,7 +97,7 @@ class Radau(Scheme):
         times, rates = self._stage_rates(stepper, step, u)
         count, system = self.stages, stepper.system
         # Unknown i of stage k is number i·s + k, which keeps the matrix banded.
-        matrix = sparse.kron(system.mass, _tableau(count).inverse / step.length, format="coo")
+        matrix = sparse.kron(system.mass, radau_tableau(count).inverse / step.length, format="coo")
         blocks = [stepper.operator(tau).tocoo() for tau in times]
         rows = np.concatenate([matrix.row, *(block.row * count + k for k, block in enumerate(blocks))])
         columns = np.concatenate([matrix.col, *(block.col * count + k for k, block in enumerate(blocks))])

@@ -87,6 +87,7 @@ def _draw(panels: Sequence[Panel]) -> Any:
         if panel.times is not None:
             ax.plot_surface(*np.meshgrid(panel.x, panel.times), *panel.curves.values(), cmap="viridis")
             ax.set(ylabel="time (years)", zlabel=panel.labels[1])
+            ax.locator_params(nbins=5)
             ax.set_box_aspect(None, zoom=0.9)
             continue
         for label, values in panel.curves.items():
