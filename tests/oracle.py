@@ -58,7 +58,9 @@ def barrier(option, model, spot):
     if len(terms.levels) == 2:
         kind = getattr(ql.DoubleBarrier, f"Knock{knock}")
         instrument = ql.DoubleBarrierOption(kind, terms.lower, terms.upper, terms.rebate, *contract)
-        instrument.setPricingEngine(ql.AnalyticDoubleBarrierEngine(market, 50))
+        # The series needs the strike between the barriers, and overflows if it is taken too far.
+        images = 2 + int(4 * model.vol * math.sqrt(option.maturity) / math.log(terms.upper / terms.lower))
+        instrument.setPricingEngine(ql.AnalyticDoubleBarrierEngine(market, images))
     else:
         kind = getattr(ql.Barrier, ("Down" if terms.lower else "Up") + knock)
         instrument = ql.BarrierOption(kind, terms.levels[0], terms.rebate, *contract)

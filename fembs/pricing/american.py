@@ -103,7 +103,7 @@ def _distinct(columns: Sequence[Any], count: int) -> tuple[Array, Array]:
 
 
 def _perpetual_boundary(earned: Array, lost: Array, deviation: Array) -> tuple[Array, Array]:
-    """Return the boundary that a fast-falling spot meets at all but the last instant, and a bound on the loss.
+    """Return the boundary that a fast-falling spot meets until the last instant, and a bound on the loss.
 
     Such a drift swamps the condition that locates the boundary. But the boundary then settles within σ²/μ²
     of expiry, and an error δ in it costs only of the order of rδ²/|μ|.

@@ -27,7 +27,7 @@ def estimate_price(problem: Problem, spots: Array, tol: float) -> Estimate:
     if problem.barrier and (hit := problem.barrier.hit(spots)).any():
         return _joined(hit, _after_hit(problem, spots[hit], tol), estimate_price(problem, spots[~hit], tol))
     engine = _choose(problem)
-    if engine in (price_spectral, _price_front, _price_obstacle) and 0 < (deviation := _faint_noise(problem)):
+    if engine in (price_spectral, _price_front, _price_obstacle) and (deviation := _faint_noise(problem)):
         # A mesh would have to follow a sharp front a long way, but most spots never meet that front.
         effect = diffusion_effect(problem, spots, deviation)
         if (calm := effect <= tol / 100).any() or (calm := effect <= tol).all():

@@ -103,7 +103,7 @@ def price_riskless(problem: Problem, spots: Array) -> Array:
 
 
 def diffusion_effect(problem: Problem, spots: Array, deviation: float) -> Array:
-    """Bound what a small σ√T adds to the riskless value: by how far that is from linear within 8 deviations."""
+    """Bound what a small σ√T adds to the riskless value, by how far from linear that is nearby."""
     factors = np.exp(deviation * np.linspace(-8, 8, 9))[:, None]
     values = _values(problem, (spots * factors).ravel()).reshape(len(factors), -1)
     line = values[0] + (values[-1] - values[0]) * (factors - factors[0]) / (factors[-1] - factors[0])
