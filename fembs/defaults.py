@@ -22,7 +22,8 @@ from .system import Space
 
 _DOUBT = 1e-3
 _WIDTHS_IN_DEFAULT_STEPS = 4.0
-_MOST_EFFORT = 25.0
+# With American exercise every step is a new factorisation, and there are many already.
+_MOST_EFFORT, _MOST_AMERICAN_EFFORT = 25.0, 3.0
 
 
 def solve_with_defaults(
@@ -35,7 +36,8 @@ def solve_with_defaults(
     """Call `run` with default steps that suit the drift; warn if the defaults leave the price unsettled."""
     # A kink that drifts many times its own width needs steps for each width.
     widths = equation.reach.drift / equation.reach.deviation
-    effort = min(max(widths / _WIDTHS_IN_DEFAULT_STEPS, 1.0), _MOST_EFFORT)
+    most = _MOST_AMERICAN_EFFORT if settings.exercise_until > 0 else _MOST_EFFORT
+    effort = min(max(widths / _WIDTHS_IN_DEFAULT_STEPS, 1.0), most)
     solution = run(space, dataclasses.replace(settings, effort=effort))
     if (
         not isinstance(space, LineSpace)
