@@ -2,43 +2,66 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..fem.reference import ReferenceCell
-from ..fem.weak_form import weak_form
+from ..fem import forms
+from ..fem.reference import ReferenceCell, own_reference_cell
 from ..problem.equation import Equation
 from ..stepping.contract import Contract, Layer, value_at_barrier
 from ..stepping.events import Profile
 
 
-class Cells(NamedTuple):
-    """An element on nodes in log S. Coefficients are kept by cell: left vertex, interior, right vertex."""
+class UnitCell:
+    """The forms in log S on a cell of width 1, from which those on any cell follow by scaling.
 
-    cell: ReferenceCell
-    nodes: Array
+    Local functions run from left to right: vertex, interior, vertex. A local volatility enters through
+    its values at `samples`, by way of its continuous interpolant and that interpolant's slope.
+    """
 
-    @property
-    def degree(self) -> int:
-        """The element's degree."""
-        return self.cell.degree
+    def __init__(self, cell: ReferenceCell) -> None:
+        self.degree, self.count = cell.degree, cell.count
+        order = [0, *range(2, cell.count), 1]
+        self.series = np.ascontiguousarray(cell.series[:, order])
+        self.samples, to_values, to_slopes = cell.coefficient_fit
 
-    @property
-    def size(self) -> int:
-        """The number of coefficients, with each inner vertex counted twice."""
-        return (len(self.nodes) - 1) * self.cell.count
+        def matrices(form: Any, **coefficients: Any) -> Array:
+            each = cell.cell_matrices(form, np.array([0.0, 1.0]), **coefficients)
+            return each.take(order, -1).take(order, -2).reshape(-1, cell.count**2)
 
-    @property
-    def order(self) -> list[int]:
-        """The element's local functions, from left to right."""
-        return [0, *range(2, self.cell.count), 1]
+        values, slopes = to_values[:, None], to_slopes[:, None]
+        self.mass = matrices(forms.mass)
+        # Rows for ½σ²/h at each sample, ½σ² at each sample, r − q, and r h.
+        self.operator = np.vstack(
+            [
+                matrices(forms.log_operator, diffusion=values, drift=-slopes, rate=0.0),
+                matrices(forms.log_operator, diffusion=0.0, drift=-values, rate=0.0),
+                matrices(forms.log_operator, diffusion=0.0, drift=1.0, rate=0.0),
+                matrices(forms.log_operator, diffusion=0.0, drift=0.0, rate=1.0),
+            ]
+        )
 
-    def matrices(self, form: Any, **coefficients: Any) -> Array:
-        """Return the cell matrices of a form."""
-        order = self.order
-        return self.cell.cell_matrices(form, self.nodes, **coefficients).take(order, -1).take(order, -2)
+
+@cache
+def unit_cell(family: Any, degree: int) -> UnitCell:
+    """Tabulate one of our elements."""
+    return UnitCell(own_reference_cell(family, degree))
+
+
+class Cells:
+    """An element on nodes in log S. Coefficients are kept by cell, so inner vertices appear twice."""
+
+    def __init__(self, cell: UnitCell, nodes: Array) -> None:
+        self.cell, self.nodes, self.degree = cell, nodes, cell.degree
+        self.widths = (nodes[1:] - nodes[:-1])[:, None]
+        self.size = len(self.widths) * cell.count
+
+    def masses(self) -> Array:
+        """Return the cell matrices of M."""
+        return (self.widths * self.cell.mass).reshape(-1, self.cell.count, self.cell.count)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +75,7 @@ class CellLayer(Layer):
         from ..stepping.kernels.series import piecewise_jets
 
         cell = self.space.cell
-        series = u.reshape(-1, cell.count) @ cell.series.T[self.space.order]
+        series = u.reshape(-1, cell.count) @ cell.series.T
         return piecewise_jets(self.space.nodes, series, x)[:count]
 
     def moments(self, profile: Profile, rule: tuple[Array, Array]) -> Array:
@@ -64,15 +87,22 @@ class CellLayer(Layer):
         lengths = (ends[1:] - ends[:-1])[:, None]
         x = (ends[:-1, None] + lengths * rule[0]).ravel()
         weighted = profile.value(np.exp(x)) * (lengths * rule[1]).ravel()
-        return legendre_moments(nodes, x, weighted, cell.count) @ cell.series[:, self.space.order]
+        return legendre_moments(nodes, x, weighted, cell.count) @ cell.series
 
     def operators(self, taus: Array) -> Array:
         """Return the operator's cell matrices at each τ or, if it is constant, just once."""
-        steady = self.equation.steady
-        when = 0.0 if steady else taus.reshape(-1, 1, 1)
-        form, coefficients = weak_form(self.equation, self.space.cell, self.space.nodes, when)
-        matrices = self.space.matrices(form, **coefficients)
-        return matrices[None] if steady else matrices
+        cell, widths = self.space.cell, self.space.widths
+        when = np.zeros((1, 1, 1)) if self.equation.steady else taus.reshape(-1, 1, 1)
+        diffusion, carry, rate = self.equation.market(
+            self.space.nodes[:-1, None] + widths * cell.samples, when
+        )
+        count = len(cell.samples)
+        weights = np.empty((len(when), len(widths), 2 * count + 2))
+        weights[..., :count], weights[..., count:-2] = diffusion / widths, diffusion
+        weights[..., -2:-1], weights[..., -1:] = carry, rate * widths
+        return (weights.reshape(-1, 2 * count + 2) @ cell.operator).reshape(
+            len(when), -1, cell.count, cell.count
+        )
 
     def end_values(self, taus: Array, start: float) -> Array:
         """Return the two boundary values at each τ of the interval that begins at the date `start`.
@@ -94,7 +124,7 @@ class CellLayer(Layer):
 
 
 def lay(
-    equations: Sequence[Equation], cell: ReferenceCell, nodes: Array, kind: type[CellLayer] = CellLayer
+    equations: Sequence[Equation], cell: UnitCell, nodes: Array, kind: type[CellLayer] = CellLayer
 ) -> Contract:
     """Put a contract on nodes. A knock-in's second layer takes those between its barriers."""
     layers = [kind(equations[0], Cells(cell, nodes))]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from .. import checks
 from ..errors import InputError, ToleranceNotReached
@@ -120,7 +120,16 @@ class _Search:
     def _scan(self) -> list[tuple[float, float]]:
         """Bracket every root, passing over volatilities whose price cannot be told from the value."""
         vols = [0.0, *np.geomspace(self._vols[3], self._vols[-2], 25).tolist()]
-        gaps = [self._gap(vol, self._rough) for vol in vols]
+        gaps = np.array([self._gap(vol, self._rough) for vol in vols])
+        # A hump between two of these could reach the value unseen.
+        nearest = int(np.abs(gaps).argmin())
+        if 0 < nearest < len(vols) - 1 and abs(np.sign(gaps).sum()) == len(vols):
+            peak = minimize_scalar(
+                lambda vol: np.sign(gaps[0]) * self._gap(vol, self._rough),
+                bounds=(vols[nearest - 1], vols[nearest + 1]),
+            )
+            vols = sorted([*vols, peak.x])
+            gaps = np.array([self._gap(vol, self._rough) for vol in vols])
         clear = [
             vol
             for vol, gap in zip(vols, gaps, strict=True)

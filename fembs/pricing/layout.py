@@ -20,7 +20,7 @@ from ..problem.problem import Problem
 from ..problem.reach import Focus, Reach, merged
 
 _WINDOW = np.array([-0.3, -0.1, 0.1, 0.3])
-_MAX_SPOT_FOCI = 32
+_MAX_SPOT_FOCI, _MAX_VOL_BREAKS = 32, 500
 _MAX_MEASURE = 1000.0
 
 
@@ -54,18 +54,15 @@ class Layout:
         self._deviations = min(math.sqrt(2 * math.log(size / self.truncation)) - 0.4, 9.0)
         # Below this, every payoff that is finite at 0 has reached its limit.
         self._log_spots = np.log(np.maximum(spots, 1e-30 * problem.scale))
-        low, high = self._within_reach()
         spot_foci: Sequence[Focus] = ()
         if isinstance(problem.payoff, Payoff):
-            low, high = self._resolve_payoff(low, high)
+            low, high = self._resolve_payoff(*self._within_reach())
             spot_foci = self._spot_foci(self.reach.deviation)
         else:
             starts, ends = zip(*self.reach.structured(self._deviations), strict=True)
-            low, high = max(low, min(starts)), min(high, max(ends))
-            if high - low < self.reach.deviation:
-                low, high = math.log(problem.scale) + self.reach.deviation * self._deviations * np.array(
-                    [-1, 1]
-                )
+            # Spots beyond all structure get the far field, and need no mesh.
+            self._log_spots = np.minimum(np.maximum(self._log_spots, min(starts)), max(ends))
+            low, high = self._within_reach(min(starts), max(ends))
         self._cut_at_barriers(max(low, -600.0), min(high, 600.0))
         # What happens at an early date has little time to be smoothed out.
         if len(dates := self.problem.event_dates) > 2 and dates[1] < self.problem.maturity / 16:
@@ -73,8 +70,12 @@ class Layout:
                 *spot_foci,
                 *self._spot_foci(2 * self.reach.deviation * math.sqrt(dates[1] / dates[-1])),
             ]
-        self._grading = Grading([*self.reach.foci, *spot_foci])
-        self._anchors = self._fixed_nodes()
+        bends, jumps = self._vol_breaks()
+        jump_foci = [
+            Focus(x, x, max(10 * self.truncation / size, 1e-8) * self.reach.deviation) for x in jumps
+        ]
+        self._grading = Grading([*self.reach.foci, *spot_foci, *jump_foci])
+        self._anchors = self._fixed_nodes(bends)
         self._measures = np.diff(self._grading.measure(self._anchors))
 
     def _size(self) -> float:
@@ -83,13 +84,12 @@ class Layout:
         rebate = abs(problem.barrier.rebate) if problem.barrier else 0.0
         return max(payoff, rebate, problem.scale) * max(1.0, problem.discount(0.0, problem.maturity))
 
-    def _within_reach(self) -> tuple[float, float]:
-        low = self.reach.forwards(self._log_spots.min(), self._deviations)[0]
-        high = self.reach.forwards(self._log_spots.max(), self._deviations)[1]
-        if low == -math.inf:
+    def _within_reach(self, lowest: float = -math.inf, highest: float = math.inf) -> tuple[float, float]:
+        low, high = self.reach.forwards(self._log_spots.min(), self._log_spots.max(), self._deviations)
+        if max(low, lowest) == -math.inf:
             nearest = min(start for start, _ in self.reach.structured(self._deviations))
             low = min(nearest, self._log_spots.min() - self.reach.deviation)
-        return low, high
+        return max(low, lowest), min(high, highest)
 
     def _resolve_payoff(self, low: float, high: float) -> tuple[float, float]:
         """Widen the domain as far as the payoff's growth demands, and find any undeclared kinks."""
@@ -152,10 +152,26 @@ class Layout:
             problem = Problem(problem.option, model, problem.scale)
         return [Equation(problem, self.reach, LogCoordinates(problem), domain) for domain in self.domains]
 
-    def _fixed_nodes(self) -> Array:
-        """Return the ends, the barriers and the kinks, in log S."""
+    def _vol_breaks(self) -> tuple[list[float], list[float]]:
+        """Return the log spots at which a local volatility is not smooth, and those at which it jumps."""
+        problem = self.problem
+        if not callable(problem.model.vol):
+            return [], []
+        times = problem.maturity * np.array([0.07, 0.81])[:, None, None]
+
+        def vol(x: Array) -> Array:
+            return problem.vol(np.exp(x), times).sum(axis=0)
+
+        breaks = smooth_panels(vol, *map(math.log, self.domains[0]))[1]
+        if not 0 < len(breaks) <= _MAX_VOL_BREAKS:
+            return [], []
+        below, above = vol(breaks + np.array([[-1e-9], [1e-9]]))
+        return breaks.tolist(), breaks[np.abs(above - below) > 1e-5 * above][:_MAX_SPOT_FOCI].tolist()
+
+    def _fixed_nodes(self, bends: list[float]) -> Array:
+        """Return the ends, the barriers, the payoff's kinks and the given bends, in log S."""
         anchors = sorted({math.log(end) for domain in self.domains for end in domain})
-        for kink in (math.log(kink) for kink in self.problem.payoff.kinks if kink > 0):
+        for kink in [math.log(kink) for kink in self.problem.payoff.kinks if kink > 0] + bends:
             # A sliver of a cell would only spoil the conditioning; integrals are split at kinks anyway.
             if (
                 anchors[0] < kink < anchors[-1]

@@ -14,14 +14,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..fem.elements.line_lagrange import ElementLineLagrange
-from ..fem.reference import own_reference_cell
 from ..grids import locate, stencil_matrix
 from ..problem.equation import Equation
 from ..stepping import events
 from ..stepping.contract import exercise_floor
 from ..stepping.events import Profile
 from ..stepping.schemes.bdf2 import bdf2_weights
-from .cells import CellLayer, barrier_sides, lay, live_range
+from .cells import CellLayer, barrier_sides, lay, live_range, unit_cell
 
 # The end points are moved just inside, so that each piece sees its own side of a jump.
 _SIMPSON = np.array([1e-7, 0.5, 1 - 1e-7]), np.array([1, 4, 1]) / 6
@@ -53,7 +52,7 @@ class LumpedLayer(CellLayer):
     @cached_property
     def masses(self) -> Array:
         """The diagonal of M."""
-        return _gathered(np.diff(self.space.nodes)[:, None] * _SIMPSON[1])
+        return _gathered(self.space.widths * _SIMPSON[1])
 
     @cached_property
     def floor(self) -> Array:
@@ -80,8 +79,7 @@ class LumpedLayer(CellLayer):
         matrices = self.operators(taus)
         # What a row sums to is the discounting, which is lumped like the mass.
         rate = matrices.sum(axis=-1)[:, :1, 1, None, None] / self.masses[1]
-        mass = np.diff(self.space.nodes)[:, None, None] * _LUMPING
-        matrices = matrices + rate * mass
+        matrices += rate * (self.space.widths[:, :, None] * np.diag(_SIMPSON[1]) - self.space.masses())
         bands = np.zeros((len(matrices), len(self.points), 5))
         for row in range(3):
             bands[:, row : len(self.points) - 2 + row : 2, 2 - row : 5 - row] += matrices[:, :, row]
@@ -122,9 +120,6 @@ class LumpedLayer(CellLayer):
     def profile(self, u: Array, t: float) -> Profile:
         """Return the price that the coefficients stand for."""
         return self.sharpened(u, t) if t == 0 else super().profile(u, t)
-
-
-_LUMPING = np.diag(_SIMPSON[1]) - np.array([[4, 2, -1], [2, 16, 2], [-1, 2, 4]]) / 30
 
 
 class Lane(NamedTuple):
@@ -194,7 +189,7 @@ def march_together(lanes: Sequence[Lane], step_counts: Sequence[int]) -> list[Pr
 
     `step_counts` has the steps of each interval between dates, from expiry back.
     """
-    cell = own_reference_cell(ElementLineLagrange, 2)
+    cell = unit_cell(ElementLineLagrange, 2)
     contracts: list[Any] = [lay(lane.equations, cell, lane.nodes, LumpedLayer) for lane in lanes]
     intervals = [list(itertools.pairwise(contract.problem.dates))[::-1] for contract in contracts]
     states = [np.empty(0)] * len(lanes)

@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..fem import forms
 from ..fem.elements.line_legendre import ElementLineLegendre
 from ..fem.quadrature import gauss
-from ..fem.reference import own_reference_cell
 from ..problem.models import BlackScholes
 from ..problem.problem import Problem
 from ..stepping.events import Profile
-from ..stepping.schemes.radau import _tableau
-from .cells import CellLayer, barrier_sides, lay, live_range
+from ..stepping.schemes.radau import radau_tableau
+from .cells import CellLayer, barrier_sides, lay, live_range, unit_cell
 from .layout import Layout
 from .quote import Estimate
 
@@ -47,8 +45,8 @@ class _Marcher:
 
     def __init__(self, layer: Any, stages: int) -> None:
         self.layer: CellLayer = layer
-        self._mass = layer.space.matrices(forms.mass)
-        self._stage_times, self._rates = _tableau(stages)[:2]
+        self._mass = layer.space.masses()
+        self._stage_times, self._rates = radau_tableau(stages)[:2]
         cells, local, _ = self._mass.shape
         self._fronts = np.empty((cells, local * stages, local * stages))
         self._factored_for = math.nan
@@ -115,7 +113,7 @@ class _Ladder:
             self._meshes[level.density] = self.layout.nodes(self.layout.cells(level.density * self._crowding))
         nodes = self._meshes[level.density]
         equations = self._equations if model is None else self.layout.equations(model)
-        contract = lay(equations, own_reference_cell(ElementLineLegendre, level.degree), nodes)
+        contract = lay(equations, unit_cell(ElementLineLegendre, level.degree), nodes)
         plain, *waiting = (_Marcher(layer, level.stages) for layer in contract.layers)
         u = np.empty(0)
         for dates, haste in zip(self._intervals, self._haste, strict=True):

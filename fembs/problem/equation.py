@@ -82,8 +82,10 @@ class Equation:
     def market(self, x: Array, tau: Any) -> tuple[Any, Any, Any]:
         """Return ½σ², r − q and r at positions x; those that do not vary with x are numbers."""
         problem, t = self.problem, self.problem.maturity - tau
-        # A local volatility may be singular at S = 0, where it has no effect.
-        spots = np.maximum(self.coordinates.spot(x), 1e-8 * problem.scale * (self.domain[0] == 0))
+        spots = self.coordinates.spot(x)
+        if self.domain[0] == 0:
+            # A local volatility may be singular at S = 0, where it has no effect.
+            spots = np.maximum(spots, 1e-8 * problem.scale)
         return 0.5 * problem.vol(spots, t) ** 2, problem.carry(t), problem.rate(t)
 
     def coefficients(self, x: Array, tau: float) -> tuple[Array, Array, Array]:
@@ -121,9 +123,11 @@ def default_domain(
     # Detail near rK/q or near the size of a dividend is of no interest unless the spot can get there.
     levels = [*problem.payoff.kinks, *(problem.barrier.levels if problem.barrier else ()), problem.scale]
     wanted = np.log([level for level in (*levels, *spots) if level > 0])
-    structured = reach.structured(_DEVIATIONS)
-    low = max(min(start for start, _ in structured), reach.forwards(wanted.min(), 2 * _DEVIATIONS)[0])
-    high = min(max(end for _, end in structured), reach.forwards(wanted.max(), 2 * _DEVIATIONS)[1])
+    starts, ends = zip(*reach.structured(_DEVIATIONS), strict=True)
+    low, high = min(starts), max(ends)
+    if len(starts) > 1:
+        lowest, highest = reach.forwards(wanted.min(), wanted.max(), 1.5 * _DEVIATIONS)
+        low, high = max(low, lowest), min(high, highest)
     # Users expect to see from half to twice the strike, as far as the heat transform allows.
     margin = min(math.log(2), 3 / max(abs(coordinates.tilt), 1e-9))
     low = min(low, scale - margin, wanted.min() - reach.deviation)

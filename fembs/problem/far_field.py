@@ -43,7 +43,10 @@ class FarField:
         self, spots: Array, start: Any, paid_by_start: int, times: Any, paid: Any
     ) -> tuple[Array, Array]:
         """Return later spots and their derivatives in the first one; `paid` counts dividend dates passed."""
-        growth = np.exp(self.problem.log_growth(start, times)) * self._kept[paid]
+        growth = np.exp(self.problem.log_growth(start, times))
+        if not self.dividend_dates:
+            return growth * spots, growth + 0 * spots
+        growth = growth * self._kept[paid]
         cash = (self._owed[paid] - self._owed[paid_by_start]) * np.exp(self.problem.log_growth(0.0, start))
         later = growth * (spots / self._kept[paid_by_start] - cash)
         return np.maximum(later, 0.0), np.where(later >= 0, growth / self._kept[paid_by_start], 0.0)

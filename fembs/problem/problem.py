@@ -47,6 +47,7 @@ class Problem:
         self.scale = self.payoff.scale or (self.barrier.levels[0] if self.barrier else typical_spot)
         self.rate = curve("rate", model.rate, self.maturity)
         self.dividend_yield = curve("dividend_yield", model.dividend_yield, self.maturity)
+        self._flat = not (callable(model.rate) or callable(model.dividend_yield))
 
         self._known_dates = [0.0, self.maturity]
         self.dividends: dict[float, list[Dividend]] = {}
@@ -91,8 +92,8 @@ class Problem:
         if not callable(self.model.vol):
             return self.model.vol
         values = sample("vol", self.model.vol, spot, t)
-        bad = ~((values >= 0) & (values < np.inf))
-        if bad.any():
+        if values.size and not 0 <= values.min() <= values.max() < np.inf:
+            bad = ~((values >= 0) & (values < np.inf))
             where, when = (np.broadcast_to(argument, bad.shape)[bad][0] for argument in (spot, t))
             raise InputError(
                 f"vol is {values[bad][0]:g} at spot {where:g} and time {when:g}; "
@@ -110,6 +111,8 @@ class Problem:
 
     def log_growth(self, start: Any, end: Any) -> Any:
         """Return ∫ (r − q) dt between two times."""
+        if self._flat:
+            return self.carry(start) * (end - start)
         interest = self.rate.integral(end) - self.rate.integral(start)
         return interest - self.dividend_yield.integral(end) + self.dividend_yield.integral(start)
 

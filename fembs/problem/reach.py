@@ -89,18 +89,18 @@ class Reach:
                     high += max(margin, high - x) / 3
                 else:
                     return float(np.interp(target, distance, grid))
-            grid = low + (high - low) * _TABLE
+            grid = low * (1 - _TABLE) + high * _TABLE
             local = self._deviations(grid)
             steps = (grid[1] - grid[0]) / np.maximum(local[1:], local[:-1])
             self._table = grid, np.append(0.0, steps.cumsum())
 
-    def forwards(self, x: float, deviations: float) -> tuple[float, float]:
-        """Return the interval that a spot starting at e^x stays in, to so many standard deviations."""
-        lowest = self.travel(x - self._fall - self.deviation**2 / 2, -deviations)
+    def forwards(self, low: float, high: float, deviations: float) -> tuple[float, float]:
+        """Return the interval that log spots from low to high stay in, to so many standard deviations."""
+        lowest = self.travel(low - self._fall - self.deviation**2 / 2, -deviations)
         if self._cash:
             left = math.exp(lowest) - self._cash
             lowest = math.log(left) if left > 0 else -math.inf
-        return lowest, self.travel(x + self._rise, deviations)
+        return lowest, self.travel(high + self._rise, deviations)
 
     def _sources(self, level: float) -> tuple[float, float]:
         """Return the log spots whose median path meets a level at some time."""

@@ -145,7 +145,7 @@ class Contract:
         The last profile is the contract's. Without `last_exercise` it is the value of holding on.
         """
         problem, exercised = self.problem, events.paying(self.problem.payoff)
-        probes = self.layers[0].probes if with_kinks else None
+        probes = self.layers[0].probes if with_kinks and problem.may_exercise(t) else None
         if t == problem.maturity:
             rebate = events.constant(problem.barrier.rebate if problem.barrier else 0.0)
             profiles = [exercised, rebate][: len(self.layers)]

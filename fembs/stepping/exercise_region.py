@@ -16,12 +16,16 @@ def exercise_intervals(contract: Contract, u: Array, t: float) -> Array:
     if t >= problem.maturity or not problem.may_exercise(t):
         return np.empty((0, 2))
     held = contract.profiles(u, t, last_exercise=False)[0]
-    if t >= problem.american_from:
+    if t >= problem.american_from and t not in problem.dividends:
         # The constraint holds at the nodes, so the solution touches the payoff exactly there.
         spots = np.unique(layer.equation.coordinates.spot(layer.space.nodal().points))[1:-1]
         payoff = problem.payoff(spots)
         gap = held.value(spots) - payoff
-        inside = (gap <= 1e-10 * np.abs(payoff)) & (payoff > 0)
+        # Where waiting an instant gains, a touch is only the discretisation's error.
+        losing = (
+            problem.theta(spots, t, payoff, problem.payoff.slope(spots), problem.payoff.curvature(spots)) >= 0
+        )
+        inside = (gap <= 1e-10 * np.abs(payoff)) & (payoff > 0) & losing
         ends = np.array([_free_boundary(spots, gap, inside, int(k)) for k in np.flatnonzero(np.diff(inside))])
     else:
 

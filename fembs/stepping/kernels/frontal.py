@@ -35,18 +35,18 @@ def _factorise(mass: Array, operators: Array, rates: Array, fronts: Array) -> No
                     front[k, m] += fronts[cell - 1, last + k, last + m]
         for k in range(last):
             front[k, k] = 1 / front[k, k]
-            pivot_row = front[k, k + 1 :]
             for i in range(k + 1, size):
-                factor = front[i, k] = front[i, k] * front[k, k]
-                row = front[i, k + 1 :]
-                for j in range(len(row)):
-                    row[j] -= factor * pivot_row[j]
+                front[i, k] *= front[k, k]
+                factor = front[i, k]
+                # Unsigned counters spare the checks for negative indices, so that the loop is vectorised.
+                for j in range(np.uint64(k + 1), np.uint64(size)):
+                    front[i, j] -= factor * front[k, j]
 
 
 @inlined
-def _dot(row: Array, values: Array) -> float:
+def _dot(row: Array, values: Array, first: int, end: int) -> float:
     total = 0.0
-    for j in range(len(row)):
+    for j in range(np.uint64(first), np.uint64(end)):
         total += row[j] * values[j]
     return total
 
@@ -60,12 +60,12 @@ def _substitute(fronts: Array, ends: Array, values: Array) -> None:
         for k in range(stages):
             values[cell, k] = values[cell, k] + values[cell - 1, last + k] if cell else ends[k, 0]
         for i in range(1, size):
-            values[cell, i] -= _dot(fronts[cell, i, : min(i, last)], values[cell])
+            values[cell, i] -= _dot(fronts[cell, i], values[cell], 0, min(i, last))
     for cell in range(cells - 1, -1, -1):
         for k in range(stages):
             values[cell, last + k] = ends[k, 1] if cell == cells - 1 else values[cell + 1, k]
         for i in range(last - 1, -1, -1):
-            rest = _dot(fronts[cell, i, i + 1 :], values[cell, i + 1 :])
+            rest = _dot(fronts[cell, i], values[cell], i + 1, size)
             values[cell, i] = (values[cell, i] - rest) * fronts[cell, i, i]
 
 
@@ -113,7 +113,7 @@ def march_radau(
             for i in range(local):
                 u[cell, i] = values[cell, i * stages + stages - 1]
             for i in range(local):
-                moments[cell, i] = _dot(mass[cell, i], u[cell])
+                moments[cell, i] = _dot(mass[cell, i], u[cell], 0, local)
             for k in range(stages):
                 vertices[step, k, cell], vertices[step, k, cells] = values[cell, k], ends[step, k, 1]
     return u, vertices

@@ -40,9 +40,6 @@ def radau_tableau(stages: int) -> _Tableau:
     return _Tableau(nodes, np.linalg.inv(butcher), modes)  # type: ignore[arg-type]
 
 
-_tableau = radau_tableau
-
-
 @dataclass(frozen=True)
 class Radau(Scheme):
     """The Radau IIA Runge-Kutta scheme with s stages: L-stable, and of order 2s − 1.
