@@ -118,7 +118,7 @@ def adapt(
             while True:
                 rounds.append(last := _round(setup, focused, fixed))
                 report(f"level {len(rounds)}: estimate {last.estimate.total:.2e}")
-                if (reason := _reason_to_stop(last, tol, focused)) is not None or len(rounds) == count:
+                if (reason := _reason_to_stop(rounds, tol, focused)) is not None or len(rounds) == count:
                     break
                 setup = geometry.refined(last.setup, last.solution, _marked(last.estimate.blame, fraction))
             if known is None and reference is not None:
@@ -191,17 +191,22 @@ def _round(setup: Setup, focused: bool, fixed: bool) -> _Round:
     return _Round(setup, solution, estimate, np.nan_to_num(time_errors, posinf=0.0), noise)
 
 
-def _reason_to_stop(last: _Round, tol: float | None, focused: bool) -> str | None:
+def _reason_to_stop(rounds: list[_Round], tol: float | None, focused: bool) -> str | None:
     """Return why refinement cannot go on; "" if it need not, and None if it should."""
+    last = rounds[-1]
     # Halving the step removes at least half of the time error.
     bound, in_time = last.estimate.bound, 2 * last.time_errors[MEASURES.index("point" if focused else "l2")]
+    unknowns, swamped = last.solution.stats.unknowns, bool(tol) and bound < 0.1 * in_time
     if tol and bound + in_time <= tol:
         return ""
-    if tol and bound < 0.1 * in_time:
-        return f"the time error is about {in_time:.1e}; give more steps"
-    if bound < LEAST_NOISE * last.noise:
+    if bound < LEAST_NOISE * last.noise or (swamped and in_time < MOST_NOISE * last.noise):
         return f"the estimate, {bound:.1e}, is at the level of rounding errors"
-    if (unknowns := last.solution.stats.unknowns) > geometry_of(last.setup.model).most_unknowns:
+    if swamped:
+        return f"the time error is about {in_time:.1e}; give more steps"
+    best = min(rounds, key=lambda each: each.estimate.bound)
+    if unknowns > max(3 * best.solution.stats.unknowns, 200):
+        return f"the estimate stopped falling at {best.estimate.bound:.1e}"
+    if unknowns > geometry_of(last.setup.model).most_unknowns:
         return f"the estimate is still {bound:.1e} with {unknowns:,} unknowns; raise the degree"
     return None
 

@@ -96,26 +96,27 @@ def diagnose(solution: Any, *, t: float = 0.0) -> Diagnostics:
     ----------
     solution : Solution
         The result of `solve`, for any method. Early exercise is a constraint, and no part of the matrices.
+        For a knock-in, they are those of the option that the hit starts.
     t : float
         The calendar time at which to take an operator that varies.
     """
     checks.instance("solution", solution, BaseSolution, "solve(option, model)")
     maturity, system, space = solution.option.maturity, solution.system, solution.discretisation
     tau = maturity - checks.number("t", t, at_least=0, at_most=maturity)
-    operator, fixed = system.operator(tau), system.constrained
-    free = np.setdiff1d(np.arange(operator.shape[0]), fixed)
+    size = space.size
+    mass, operator = system.mass[:size, :size], system.operator(tau)[:size, :size]
+    fixed = system.constrained[system.constrained < size]
+    free = np.setdiff1d(np.arange(size), fixed)
     if not len(free):
         raise InputError("the boundary conditions leave this solution no free unknowns; use more cells")
     # The columns of `basis` span the solutions of C u = 0.
-    basis = sparse.eye_array(operator.shape[0], format="csr")[:, free]
+    basis = sparse.eye_array(size, format="csr")[:, free]
     if len(fixed) and (coupling := operator[fixed][:, free]).count_nonzero():
         tied = spsolve(operator[fixed][:, fixed].tocsc(), coupling.tocsc())
         tied = sparse.csr_array(tied.reshape(len(fixed), len(free)))
-        basis = basis - sparse.eye_array(operator.shape[0], format="csr")[:, fixed] @ tied
+        basis = basis - sparse.eye_array(size, format="csr")[:, fixed] @ tied
     step = maturity / max(solution.stats.steps, 1)
-    return Diagnostics(
-        space.mass, space.operator(tau), system.mass[free] @ basis, operator[free] @ basis, step
-    )
+    return Diagnostics(space.mass, space.operator(tau), mass[free] @ basis, operator[free] @ basis, step)
 
 
 def _start(size: int) -> Array:

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..fem.quadrature import gauss
 from ..fem.space import FiniteElements
-from ..grids import LineSpace, locate
+from ..grids import LineSpace, apportion, locate
 from ..methods import make_space
 from ..problem.closed_forms import closed_form, has_closed_form
 from ..problem.equation import Equation
@@ -55,6 +55,10 @@ class Line(Geometry):
             pieces = 1 + len(equation.positions_inside(equation.problem.payoff.kinks))
             each = 8 if purpose == "p" or (purpose == "h" and space.unknowns_per_cell == 1) else 4
             space = dataclasses.replace(space, cells=each * max(pieces, 2))
+        if purpose == "adaptive" and setup.option.barrier and setup.option.barrier.knock == "in":
+            # Its two equations are to share one mesh from the start.
+            nodes = equation.coordinates.spot(space.nodes(equation))
+            space, setup = space.with_nodes(nodes), setup.changed(domain=None)
         radau = not setup.american and (
             setup["scheme"] in (None, "radau") or isinstance(setup["scheme"], Radau)
         )
@@ -98,11 +102,13 @@ class Line(Geometry):
     def refined(self, setup: Setup, solution: Any, marked: Array) -> Setup:
         """Return the set-up on the solution's mesh, with the marked cells split."""
         nodes = _split(solution.nodes, solution.equation, marked)
+        if not isinstance(setup["space"], FiniteElements):
+            nodes = _evened(nodes, solution.equation)
         return setup.changed(space=setup["space"].with_nodes(nodes), domain=None)
 
     def enriched(self, setup: Setup, solution: Any) -> Setup:
-        """Return finite elements of two degrees more on the solution's mesh."""
-        degree = min(solution.discretisation.degree + 2, limits.MAX_DEGREE)
+        """Return finite elements of four degrees more on the solution's mesh."""
+        degree = min(solution.discretisation.degree + 4, limits.MAX_DEGREE)
         return setup.changed(
             space=FiniteElements("legendre", degree=degree, mesh=solution.nodes), domain=None
         )
@@ -203,6 +209,21 @@ def _split(nodes: Array, equation: Equation, marked: Any) -> Array:
     if equation.coordinates.name == "spot":
         return np.union1d(nodes, ((nodes[:-1] + nodes[1:]) / 2)[marked])
     return np.union1d(nodes, np.sqrt(nodes[:-1] * nodes[1:])[marked])
+
+
+def _evened(nodes: Array, equation: Equation) -> Array:
+    """Return about as many nodes with a spacing that changes smoothly, as collocation needs for its order."""
+    x, bell = equation.coordinates.position(nodes), np.hanning(11)
+    log_widths = np.convolve(np.pad(np.log(np.diff(x)), 5, "edge"), bell / bell.sum(), "valid")
+    fine = np.interp(np.arange(8 * len(x) - 7) / 8, np.arange(len(x)), x)
+    widths = np.exp(np.interp((fine[:-1] + fine[1:]) / 2, (x[:-1] + x[1:]) / 2, log_widths))
+    count = np.append(0, np.cumsum(np.diff(fine) / widths))
+    kinks = equation.positions_inside(equation.problem.payoff.kinks)
+    marks = np.interp([x[0], *kinks, x[-1]], fine, count)
+    ends = np.append(0, np.cumsum(apportion(len(x) - 1, np.diff(marks))))
+    spots = equation.coordinates.spot(np.interp(np.interp(np.arange(ends[-1] + 1), ends, marks), count, fine))
+    spots[ends] = nodes[0], *equation.coordinates.spot(kinks), nodes[-1]
+    return spots
 
 
 def _formula(option: Any, model: Any, spots: Array, t: float) -> Array:

@@ -57,8 +57,9 @@ class Probes:
         return np.sqrt(np.bincount(self.cells, (values * self.emphasis) ** 2 * self.weights))
 
     def rounding(self, field: Array) -> Array:
-        """Return, in each measure, the size of one rounding error in the field's largest value."""
-        dimension = self.points.ndim
+        """Return, in each measure, the size of one rounding error in a price of the field's size."""
+        dimension, values = self.points.ndim, np.abs(field[0])
+        # A call is huge at the far end of a wide domain, but its rounding errors stay there.
+        sizes = np.maximum(values, min(values.max(), self.points[self.chosen].max()))
         orders = np.repeat([0, 1, 2], [1, dimension, dimension**2])
-        size = np.finfo(float).eps * np.abs(field[0]).max() / self.spacing**orders
-        return self.norms(np.broadcast_to(size[:, None], field.shape))
+        return self.norms(np.finfo(float).eps * sizes / self.spacing ** orders[:, None])

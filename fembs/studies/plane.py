@@ -48,7 +48,7 @@ class Plane(Geometry):
         space = triangle_space(setup["space"])
         if space.cells is None and isinstance(space.mesh, str) and purpose in _FIRST_CELLS:
             # Two assets get further cells along their kinks, so they start from fewer.
-            cells = _FIRST_CELLS[purpose] * (2 if isinstance(setup.model, Heston) else 1)
+            cells = _FIRST_CELLS[purpose] * (3 if isinstance(setup.model, Heston) else 1)
             space = dataclasses.replace(space, cells=cells)
         setup = setup.changed(space=space)
         pilot = self._pilot(setup)
@@ -176,12 +176,11 @@ class Plane(Geometry):
     def with_exact_boundary(self, setup: Setup, exact: Field) -> Setup:
         """Return the set-up with the exact solution as Dirichlet data."""
         data: Any = partial(_boundary_value, exact)
-        if isinstance(setup.model, Heston) and setup.weighted and not isinstance(exact, _Differenced):
-            return setup.changed(boundary={"v-max": Dirichlet(data)})
         if all(setup[name] is None for name in ("scheme", "time_grid", "source")):
             # Where a kink meets the boundary the data grow like √τ, which equal steps follow badly.
             setup = setup.changed(time_grid="graded")
-        return setup.changed(boundary=Dirichlet(data))
+        widened = isinstance(setup.model, Heston) and setup.weighted and not isinstance(exact, _Differenced)
+        return setup.changed(boundary={"v-max": Dirichlet(data)} if widened else Dirichlet(data))
 
     def truncates(self, setup: Setup) -> bool:
         """Return True: a kink that meets the boundary spoils the far field there, however far out."""
