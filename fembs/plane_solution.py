@@ -5,12 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import Array
 
-from .arrays import Array
+from .arrays import Array, Function
 from .errors import InputError
-from .fem.triangle_galerkin import TriangleGalerkin
+from .fem.triangle_galerkin import TriangleGalerkin, factorise_scaled
 from .fem.triangle_space import DrawnMesh
+from .linalg import replace_rows
 from .mesh import Mesh
 from .plane_export import write_plane
 from .problem.greeks import shaped
@@ -70,7 +71,7 @@ class TwoFactorSolution(BaseSolution):
         return self._greeks(spot, t, variance)[2]
 
     def theta(self, spot: ArrayLike, t: float = 0.0, *, variance: ArrayLike | None = None) -> Any:
-        """Return ∂V/∂t per year, from the pricing equation. It needs degree 2."""
+        """Return ∂V/∂t per year. It needs degree 2."""
         self._need_curvature("theta")
         return self._greeks(spot, t, variance)[3]
 
@@ -129,7 +130,12 @@ class TwoFactorSolution(BaseSolution):
         rows = equation.to_jets(states, tau, space.jets(u, cells, local, greeks))
         if greeks:
             rows = problem.with_theta(states, rows)
-            rows[6] -= equation.forcing(equation.position(states), tau)
+            if t >= problem.calendar.american_from:
+                rows[6] -= equation.forcing(equation.position(states), tau)
+            else:
+                # The system's own rate is as accurate as the value, which second derivatives are not.
+                rate = space.jets(self._rate(u, tau), cells, local, derivatives=False)[0]
+                rows[6] = equation.to_theta(states, tau, rate)
         if problem.calendar.may_exercise(t):
             payoff = problem.pays(states)
             exercised = (payoff >= rows[0]) & (
@@ -142,6 +148,23 @@ class TwoFactorSolution(BaseSolution):
             rows[3:] = np.nan
         return rows, exercised
 
+    @cached_property
+    def _solve_for_rate(self) -> Function:
+        rows = self.system.constrained
+        return factorise_scaled(replace_rows(self.system.mass, rows, self.system.operator(0.0)[rows]))
+
+    def _rate(self, u: Array, tau: float) -> Array:
+        """Return u′ from M u′ = f − A u and, on the boundary, C u′ = g′."""
+        system, step = self.system, 1e-6 * tau
+        # Data that jump at an event are taken from the side that the march came from.
+        load = system.load(tau - step)
+        change = (load - system.load(tau - 2 * step)) / step
+        right = load + step * change - self.discretisation.operator(tau) @ u
+        right[system.constrained] = change[system.constrained]
+        return (
+            self._solve_for_rate(right) if len(system.constrained) else self.discretisation.solve_mass(right)
+        )
+
     def _among_touching_nodes(self, u: Array, tau: float, cells: Array, local: Array) -> Array:
         """Tell where the nearest nodes all touch the payoff; the solution only wavers between them."""
         space, floor = self.discretisation, self._contract.exercise_values
@@ -149,6 +172,9 @@ class TwoFactorSolution(BaseSolution):
             self.equation.state(space.points), tau, (space.nodal().values @ u)[None]
         )
         touching = values[0] <= floor + 1e-7 * self.equation.problem.scale
+        # At even degrees the vertices float, since their Lagrange functions have no positive integral.
+        if space.degree % 2 == 0:
+            touching[space.dofs[:, :3]] = True
         among = np.empty(len(cells), dtype=bool)
         for some in (slice(start, start + _CHUNK) for start in range(0, len(cells), _CHUNK)):
             dx, dy = (local[some, None] - space.cell.nodes).transpose(2, 0, 1)

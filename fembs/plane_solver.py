@@ -14,7 +14,7 @@ from .fem.triangle_space import TriangleElements
 from .plane_solution import TwoFactorSolution
 from .problem.option import Option
 from .problem.plane_equation import PlaneEquation
-from .problem.plane_models import Heston, PlaneModel
+from .problem.plane_models import PlaneModel
 from .problem.plane_problem import PlaneProblem, read_states
 from .solution import Stats
 from .stepping.plane_contract import PlaneContract
@@ -111,9 +111,7 @@ def _given_box(domain: Any) -> Array:
 
 
 def _check_solvable(problem: PlaneProblem) -> None:
-    model = problem.model
-    variance = model.total_variance(problem.maturity) if isinstance(model, Heston) else max(model.vols)
-    if variance * problem.maturity == 0:
+    if problem.deviation < 1e-9:
         raise InputError(
             "with no volatility or no time there is nothing to discretise; price() gives the limit"
         )

@@ -11,7 +11,7 @@ from typer import Option as Flag
 
 from .. import checks
 from ..errors import InputError
-from ..problem.models import BlackScholes, Dividend
+from ..problem.models import BlackScholes, parse_dividend
 from ..problem.option import American, Barrier, Bermudan, Option
 from ..problem.pair_payoffs import PAIR_PAYOFFS
 from ..problem.payoffs import PAYOFFS
@@ -106,7 +106,7 @@ class ContractOptions:
             rate=_number_or_function("--rate", self.rate),
             vol=_number_or_function("--vol", self.vol),
             dividend_yield=_number_or_function("--dividend-yield", self.dividend_yield),
-            dividends=[_dividend(text) for text in self.dividend or ()],
+            dividends=[parse_dividend("--dividend", text) for text in self.dividend or ()],
         )
 
     @property
@@ -193,12 +193,3 @@ def _number_or_function(flag: str, text: str) -> float | Callable[..., Any]:
     if not callable(function):
         raise InputError(f"{flag} names the function {name!r}, but {path} defines none of that name")
     return function
-
-
-def _dividend(text: str) -> Dividend:
-    when, _, amount = text.partition(":")
-    try:
-        time, size = float(when), float(amount.removesuffix("%"))
-    except ValueError:
-        raise InputError(f"--dividend must be TIME:AMOUNT, such as 0.5:1.2 or 0.5:3%, not {text!r}") from None
-    return Dividend(time, fraction=size / 100) if amount.endswith("%") else Dividend(time, cash=size)

@@ -9,13 +9,14 @@ from ..errors import ToleranceNotReached
 from ..pricing.price import price
 from ..pricing.quote import Quote
 from .contract import ContractOptions
-from .output import AsJson, formatted, print_columns, print_json
+from .output import AsJson, flattened, formatted, print_columns, print_json
 
 
 def command(
     contract: ContractOptions,
     tol: Annotated[
-        float | None, Flag(help="The largest absolute error. [default: 1e-6 of the strike]")
+        float | None,
+        Flag(help="The largest absolute error. [default: 1e-6 of the strike; two factors, 1e-5]"),
     ] = None,
     greek: Annotated[list[str] | None, Flag(help="vega or rho; repeat for both.")] = None,
     as_json: AsJson = False,
@@ -42,4 +43,9 @@ def _show(quote: Quote, contract: ContractOptions, tol: float | None, as_json: b
     # The value is shown to the digit that the tolerance vouches for, and never to fewer than six.
     decimals = min(max(math.ceil(-math.log10(tol or 1e-6 * contract.strike or 1e-6) - 1e-9), 6), 16)
     styles = {"spot": ".10g", "value": f".{decimals}f", "error": ".1e"}
-    print_columns({name: formatted(row, styles.get(name, ".6g")) for name, row in columns.items()})
+    print_columns(
+        {
+            name: formatted(row, styles.get(name.rstrip("12"), ".6g"))
+            for name, row in flattened(columns).items()
+        }
+    )

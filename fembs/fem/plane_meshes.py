@@ -11,7 +11,7 @@ from ..grids import Grading, apportion
 from ..problem.plane_equation import PlaneEquation
 from ..problem.plane_models import Heston, TwoAssets
 from ..problem.plane_problem import PlaneProblem
-from ..problem.plane_reach import finest_detail, highest_variance, log_spot_range
+from ..problem.plane_reach import finest_detail, log_spot_range, variance_range
 from ..problem.reach import Focus, merged
 from ..system import Triangulation
 from .triangulation import align, rectangle, refine
@@ -77,7 +77,7 @@ def _box(equation: PlaneEquation) -> Array:
     if isinstance(model, Heston):
         down, up = np.maximum(log_spot_range(model, maturity, 12.0) + abs(model.carries[0]) * maturity, 0.7)
         levels = [*spots[:, 0], problem.scale]
-        top = max(highest_variance(model, maturity, _DEVIATIONS), 2 * centres[:, 1].max())
+        top = max(variance_range(model, maturity, _DEVIATIONS)[1], 2 * centres[:, 1].max())
         box = np.array([[min(levels) * math.exp(-down), max(levels) * math.exp(min(up, 6.0))], [0.0, top]])
     else:
         deviations = np.array(model.vols) * math.sqrt(maturity)
@@ -117,7 +117,7 @@ def _graded_axes(equation: PlaneEquation, box: Array, cells: int) -> list[Array]
     kinks = [c / a for a, b, c in lines if not b], [c / b for a, b, c in lines if not a]
     if isinstance(model, Heston):
         foci, variance_foci = heston_foci(problem)
-        variances = graded_axis(variance_foci, box[1], cells=max(cells // 2, 1))
+        variances = graded_axis(variance_foci, box[1], cells=max(3 * cells // 4, 1))
         return [_spot_axis(box[0], foci, kinks[0], cells), variances]
     centres = _centres(problem)
     logs = np.log(np.where(centres > 0, centres, problem.scale))
@@ -147,7 +147,7 @@ def _towards_kinks(mesh: Triangulation, equation: PlaneEquation, model: TwoAsset
 
 
 def automatic_mesh(equation: PlaneEquation, cells: int, *, graded: bool) -> Triangulation:
-    """Return a mesh with about so many intervals a side, or half as many in a graded variance."""
+    """Return a mesh with about so many intervals a side, or a quarter fewer in a graded variance."""
     problem, box = equation.problem, _box(equation)
     model, lines = problem.model, np.reshape(problem.payoff.lines, (-1, 3))
     names = SIDES[problem.assets]

@@ -11,7 +11,7 @@ from skfem.assembly import Dofs
 
 from ..arrays import Array, Function, Matrix
 from ..errors import InputError
-from ..linalg import factorise, rows_matrix
+from ..linalg import factorise_entries, rows_matrix
 from ..problem.plane_equation import PlaneEquation
 from ..system import Nodal, PlaneDiscretisation, Triangulation
 from .cell_finder import CellFinder
@@ -23,6 +23,15 @@ from .triangulation import areas, edge_keys
 _VALUES_AT_ONCE = 2_000_000
 _DENSE_RULE = 40
 _DERIVATIVES = {0: 0, (0, 0): 0, (1, 0): 1, (0, 1): 2, (2, 0): 3, (1, 1): 4, (0, 2): 5}
+
+
+def factorise_scaled(matrix: Matrix) -> Function:
+    """Factor a mass matrix with its diagonal scaled to 1, where on any graded mesh the pivots can stay."""
+    scales, entries = matrix.diagonal() ** -0.5, matrix.tocoo()
+    solve = factorise_entries(
+        len(scales), entries.row, entries.col, entries.data * scales[entries.row] * scales[entries.col]
+    )
+    return lambda right: scales * solve(scales * right)
 
 
 class TriangleGalerkin(PlaneDiscretisation):
@@ -66,7 +75,7 @@ class TriangleGalerkin(PlaneDiscretisation):
                 yield alike[start : start + at_once], *rule
 
     def assemble(self, form: Any, **numbers: float) -> Matrix:
-        """Assemble a scikit-fem form whose coefficients are quadratic in x, but for the equation's weight."""
+        """Assemble a scikit-fem form whose coefficients are cubic in x, but for the equation's weight."""
         if not self.equation.power:
             blocks = self.cell.cell_matrices(form, self.corners, self.inverses, **numbers)
         else:
@@ -115,15 +124,13 @@ class TriangleGalerkin(PlaneDiscretisation):
         return total
 
     @cached_property
-    def _solve_mass(self) -> Function:
-        # Scaled, the diagonal of a graded mesh's matrix is always a good enough pivot.
-        scales = sparse.diags_array(self.mass.diagonal() ** -0.5)
-        solve = factorise((scales @ self.mass @ scales).tocsr())
-        return lambda right: scales @ solve(scales @ right)
+    def solve_mass(self) -> Function:
+        """The function that solves with M."""
+        return factorise_scaled(self.mass)
 
     def project(self, function: Function, kinks: Any, *, rough: bool = False) -> Array:
         """Return the L2 projection."""
-        return self._solve_mass(self.load(function, kinks, rough=rough))
+        return self.solve_mass(self.load(function, kinks, rough=rough))
 
     def project_maximum(self, u: Array, function: Function) -> Array:
         """Return the projection of max(u, f), sampled densely on the cells where the two cross."""
@@ -134,9 +141,7 @@ class TriangleGalerkin(PlaneDiscretisation):
             return np.maximum(function(x) - u[self.dofs[cells]] @ table.T, 0)
 
         smooth = self._moments(excess, np.flatnonzero(every | ~some), self.degree + 6)
-        return u + self._solve_mass(
-            smooth + self._moments(excess, np.flatnonzero(some & ~every), _DENSE_RULE)
-        )
+        return u + self.solve_mass(smooth + self._moments(excess, np.flatnonzero(some & ~every), _DENSE_RULE))
 
     @cached_property
     def find(self) -> CellFinder:

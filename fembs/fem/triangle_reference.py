@@ -4,7 +4,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from skfem import DiscreteField, ElementH1, ElementTriP2
+from skfem import DiscreteField, ElementH1, ElementTriP3
 from skfem.assembly.form.form import FormExtraParams
 from skfem.refdom import RefTri
 
@@ -14,7 +14,7 @@ from .elements.tri_bernstein import ElementTriBernstein, bernstein_table, differ
 from .quadrature import lobatto
 from .triangle_quadrature import triangle_rule
 
-_QUADRATIC = ElementTriP2()
+_CUBIC = ElementTriP3()
 
 
 class ReferenceTriangle:
@@ -68,10 +68,10 @@ class ReferenceTriangle:
 
     @cached_property
     def _products(self) -> Array:
-        """The integrals of each pair of jets of two functions, times each quadratic Lagrange function."""
-        points, weights = triangle_rule(self.degree + 2)
+        """The integrals of each pair of jets of two functions, times each cubic Lagrange function."""
+        points, weights = triangle_rule(self.degree + 3)
         jets = self._jets(points)
-        shares = np.array([_QUADRATIC.lbasis(points.T, i)[0] for i in range(6)]) * weights
+        shares = np.array([_CUBIC.lbasis(points.T, i)[0] for i in range(10)]) * weights
         tests = jets.transpose(0, 2, 1)[None, :, None] * shares[:, None]
         return (tests @ jets[:, None, None]).reshape(-1, self.count**2)
 
@@ -81,10 +81,10 @@ class ReferenceTriangle:
         """Return the matrices of a scikit-fem form on cells of unit Jacobian, all at once.
 
         A form is linear in (u, ∇u) and in (v, ∇v) at each point, so evaluating it on unit values gives its
-        coefficients. Without a quadrature `rule` they must be quadratic in x: six samples then fix them, and
+        coefficients. Without a quadrature `rule` they must be cubic in x: ten samples then fix them, and
         one product with tabulated integrals is exact.
         """
-        local = _QUADRATIC.doflocs if rule is None else rule[0]
+        local = _CUBIC.doflocs if rule is None else rule[0]
         x = np.moveaxis(from_reference(corners, local), -1, 0)
         slopes = np.concatenate([np.zeros((2, 1, len(corners))), inverses.T], axis=1)
         u, v = (

@@ -58,7 +58,8 @@ class TriangleElements(Space):
     element : {"bernstein", "lagrange"} or skfem.Element
         A family, or a continuous scikit-fem triangle such as ``ElementTriP2()``.
     degree : int, optional
-        The degree p of a family; 4 by default. Bernstein goes to 14, and Lagrange to 4.
+        The degree p of a family; 4 by default, or 3 with American exercise, which odd degrees suit.
+        Bernstein goes to 14, and Lagrange to 4.
     cells : int, optional
         The number of intervals along each spot of an automatic mesh, before it is cut along the kinks.
     mesh : {"graded", "uniform"} or Mesh
@@ -109,11 +110,22 @@ class TriangleElements(Space):
                 f"or {limits.MAX_MATRIX_ENTRIES:,} matrix entries; use fewer cells or a lower degree"
             )
 
+    def suited_to(self, equation: PlaneEquation) -> "TriangleElements":
+        """Return the space with its default degree settled: 4, or 3 under American exercise.
+
+        At an even degree a vertex's Lagrange function has no positive integral, so the vertices float a
+        little above the payoff inside the exercise region.
+        """
+        american = equation.problem.calendar.american_from < equation.problem.maturity
+        unsettled = isinstance(self.element, str) and self.degree is None
+        return dataclasses.replace(self, degree=3) if american and unsettled else self
+
     def positions(self, equation: PlaneEquation) -> Triangulation:
         """Return the mesh, with positions x for points."""
         if isinstance(self.mesh, str):
+            degree = self.suited_to(equation).reference().degree
             # Two assets get further cells along their kinks, so they start from fewer.
-            cells = self.cells or max(96 // equation.problem.assets // max(self.reference().degree, 2), 8)
+            cells = self.cells or max(96 // equation.problem.assets // max(degree, 2), 8)
             return automatic_mesh(equation, cells, graded=self.mesh == "graded")
         mesh = self.mesh
         if (mesh.points[:, : equation.logarithms] == 0).any():
@@ -132,7 +144,7 @@ class TriangleElements(Space):
         """Lay the space on an equation."""
         mesh = self.positions(equation)
         self._check_size(len(mesh.cells))
-        return TriangleGalerkin(equation, self.reference(), mesh)
+        return TriangleGalerkin(equation, self.suited_to(equation).reference(), mesh)
 
     def refined(self, equation: PlaneEquation, marked: Array | None = None) -> "TriangleElements":
         """Return the space with the marked cells, or all, divided in four in the equation's coordinates.

@@ -9,16 +9,18 @@ from .. import checks
 from ..errors import ToleranceNotReached
 from ..problem.models import BlackScholes
 from ..problem.option import Option
+from ..problem.plane_models import PlaneModel
 from .one_factor import quote_one_factor
 from .quote import Quote
 from .sensitivities import SENSITIVITIES
+from .two_factor import quote_two_factor
 
 _GREEKS = dict.fromkeys(["delta", "gamma", "theta", *SENSITIVITIES])
 
 
 def price(
     option: Option,
-    model: BlackScholes,
+    model: BlackScholes | PlaneModel,
     *,
     spot: ArrayLike,
     tol: float | None = None,
@@ -30,19 +32,23 @@ def price(
     ----------
     option : Option
         The contract.
-    model : BlackScholes
+    model : BlackScholes, TwoAssets or Heston
         The model.
     spot : array_like
-        One spot or many, in money. Any spot from 0 up is served, and all share one solve.
+        One spot or many, in money. Any spot from 0 up is served, and all share one solve. With two
+        assets it is a pair (s1, s2), or has the shape (..., 2).
     tol : float, optional
-        The largest absolute error of the value, in money. The default is 1e-6 of the strike.
+        The largest absolute error of the value, in money. The default is 1e-6 of the strike, and 1e-5
+        with two factors; where the strike is 0, of the spot.
     greeks : iterable of str
         "vega", "rho" or both, which cost further solves. Delta, gamma and theta are always given.
 
     Returns
     -------
     Quote
-        ``value``, ``delta``, ``gamma``, ``theta`` and ``error``, shaped like `spot`.
+        ``value``, ``delta``, ``gamma``, ``theta`` and ``error``, shaped like `spot`. With two assets there
+        is one value for each pair, delta and vega have a last axis of two, and gamma is a 2 × 2 matrix.
+        Under Heston, vega is ∂V/∂√v₀.
 
     Raises
     ------
@@ -55,7 +61,11 @@ def price(
     names = [greeks] if isinstance(greeks, str) else list(greeks)
     for name in names:
         checks.choice("Greek", name, _GREEKS)
-    quote, tol, reached = quote_one_factor(option, model, spot, tol, [n for n in SENSITIVITIES if n in names])
+    further = [name for name in SENSITIVITIES if name in names]
+    if isinstance(model, PlaneModel):
+        quote, tol, reached = quote_two_factor(option, model, spot, tol, further)
+    else:
+        quote, tol, reached = quote_one_factor(option, model, spot, tol, further)
     if not reached:
         raise ToleranceNotReached(
             f"tol = {tol:g} was not reached: the best estimated error is {np.max(quote.error):.2g}; "

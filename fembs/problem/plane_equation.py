@@ -86,6 +86,11 @@ class PlaneEquation:
             jets[1] += self._held(tau)
         return jets
 
+    def to_theta(self, states: Array, tau: float, rate: Array) -> Array:
+        """Turn ∂u/∂τ into ∂V/∂t."""
+        model = self.problem.model
+        return (model.rate - model.carries[0]) * self._held(tau) * states[:, 0] - rate
+
     def forcing(self, x: Array, tau: float) -> Array:
         """Return the source term at positions x."""
         if self.source is None:

@@ -49,6 +49,14 @@ class TwoAssets:
         """The covariance matrix of the logarithms of the spots, per year."""
         return np.outer(self.vols, self.vols) * [[1, self.correlation], [self.correlation, 1]]
 
+    def deviation(self, time: float) -> float:
+        """Return the larger standard deviation of a log spot at a time."""
+        return max(self.vols) * math.sqrt(time)
+
+    def starting_from(self, states: Array) -> Array:
+        """Return the states: this model fixes neither variable's start."""
+        return states
+
     def generator(self, s1: Array, s2: Array) -> list[Any]:
         """Return the factors of V, V₁, V₂, V₁₁, V₁₂ and V₂₂ in −∂V/∂t."""
         (c11, c12), (_, c22) = self.covariance
@@ -110,6 +118,14 @@ class Heston:
     def total_variance(self, time: float) -> float:
         """Return the mean of ∫ v dt up to a time."""
         return self.theta * max(time - self.memory(time), 0.0) + self.v0 * self.memory(time)
+
+    def deviation(self, time: float) -> float:
+        """Return the root of `total_variance`."""
+        return math.sqrt(self.total_variance(time))
+
+    def starting_from(self, states: Array) -> Array:
+        """Return the states with v₀ for their variance."""
+        return np.c_[states[:, 0], np.full(len(states), self.v0)]
 
     def generator(self, spot: Array, v: Array) -> list[Any]:
         """Return the factors of V, V_S, V_v, V_SS, V_Sv and V_vv in −∂V/∂t."""

@@ -60,6 +60,8 @@ class PlaneProblem:
         The states at which prices are wanted, if any are known.
     calendar : Problem
         The dates and the exercise rights, which are those of a one-factor contract.
+    deviation : float
+        The standard deviation of a log spot at expiry.
     assets : int
         How many of the two state variables are spots.
     """
@@ -70,6 +72,7 @@ class PlaneProblem:
         checks.instance("option", option, Option, "Option(Spread(Call(0)), maturity=1)")
         self.option, self.model, self.states = option, model, states
         self.maturity, self.barrier = option.maturity, option.barrier
+        self.deviation = model.deviation(self.maturity)
         self.assets = 1 if isinstance(model, Heston) else 2
         self.payoff = self._plane_payoff(option.payoff)
         if self.barrier and self.assets == 2:
@@ -88,6 +91,10 @@ class PlaneProblem:
         ):
             if abs(total := rate * self.maturity) > 100:
                 raise InputError(f"{name} times maturity is {total:g}; rates are per unit, so 5% is 0.05")
+
+    def under(self, model: PlaneModel) -> "PlaneProblem":
+        """Return the same contract under another model."""
+        return self if model == self.model else PlaneProblem(self.option, model, self.states)
 
     def _plane_payoff(self, payoff: Any) -> PlanePayoff:
         if self.assets == 1:
@@ -114,7 +121,7 @@ class PlaneProblem:
 
     def exercise_value(self, states: Array) -> Array:
         """Return the most that the payoff is in a vanishing neighbourhood, as counts on a jump."""
-        nudges = 1 + 1e-13 * np.array([[1, 2], [-1, -2], [2, -1], [-2, 1]])
+        nudges = 1 + 1e-11 * np.array([[1, 2], [-1, -2], [2, -1], [-2, 1]])
         return np.max([self.pays(states * nudge) for nudge in nudges], axis=0)
 
     def paying(self, states: Array) -> Array:

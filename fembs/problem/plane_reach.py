@@ -1,6 +1,7 @@
 """How far the two factors can travel, and the width of the detail that they leave."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,11 +9,12 @@ from ..arrays import Array
 from .plane_models import Heston
 
 
-def highest_variance(model: Heston, maturity: float, deviations: float) -> float:
-    """Return a variance that is rarely passed. Its root moves like a Brownian motion that is held back."""
-    spread = model.vol_of_vol * math.sqrt(model.memory(maturity)) / 2
-    usual = max(model.v0, model.theta if model.kappa else 0.0)
-    return max((math.sqrt(usual) + deviations * spread) ** 2, 1.5 * usual)
+def variance_range(model: Heston, maturity: float, deviations: float) -> tuple[float, float]:
+    """Return variances that are rarely passed. The root moves like a Brownian motion that is held back."""
+    reach = deviations * model.vol_of_vol * math.sqrt(model.memory(maturity)) / 2
+    low, high = sorted([model.v0, model.theta if model.kappa else model.v0])
+    bottom, top = max(math.sqrt(low) - reach, 0.0) ** 2, (math.sqrt(high) + reach) ** 2
+    return min(bottom, low / 1.5) if bottom > low / 10 else 0.0, max(top, 1.5 * high)
 
 
 def log_spot_range(model: Heston, maturity: float, rarity: float) -> tuple[float, float]:
@@ -20,16 +22,18 @@ def log_spot_range(model: Heston, maturity: float, rarity: float) -> tuple[float
 
     The tails are exponential, so no number of standard deviations would do for all models.
     """
-    deviation = math.sqrt(model.total_variance(maturity))
-    sizes = np.geomspace(0.01, 1.5 * math.sqrt(2 * rarity) / deviation + 0.02, 40)
-    reaches = [(rarity + _log_moments(model, maturity, p)) / np.abs(p) for p in (-sizes, 1 + sizes)]
+    powers, moments = _log_moments(model, maturity)
+    reaches = (rarity + moments) / np.abs(powers)
     # Past e^(−rarity) a spot is worth nothing, and a martingale passes e^rarity no more often than that.
     down, up = (min(float(reach.min()), rarity) for reach in reaches)
     return down, up
 
 
-def _log_moments(model: Heston, maturity: float, p: Array) -> Array:
-    """Bound log E (S/F)ᵖ, for p outside [0, 1], by implicit steps of its Riccati equation, or by ∞."""
+@lru_cache(maxsize=8)
+def _log_moments(model: Heston, maturity: float) -> tuple[Array, Array]:
+    """Return rows of powers p below 0 and above 1, and log E (S/F)ᵖ by implicit steps of its equation."""
+    sizes = np.geomspace(0.01, 10 / model.deviation(maturity) + 0.02, 48)
+    p = np.array([-sizes, 1 + sizes])
     steps = 16
     step, xi = maturity / steps, model.vol_of_vol
     linear = 1 + step * (model.kappa - model.correlation * xi * p)
@@ -40,7 +44,7 @@ def _log_moments(model: Heston, maturity: float, p: Array) -> Array:
         finite &= square > 0
         slope = np.divide(2 * known, linear + np.sqrt(np.abs(square)), out=0 * p, where=finite)
         level += step * model.kappa * model.theta * slope
-    return np.where(finite, level + slope * model.v0, np.inf)
+    return p, np.where(finite, level + slope * model.v0, np.inf)
 
 
 def finest_detail(model: Heston, maturity: float) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from ..linalg import replace_rows
 from ..problem.plane_equation import PlaneEquation
 from ..problem.problem import SAME_DATE
 from ..system import Obstacle, PlaneDiscretisation, System
+from ..tiling import facets_of
 from .boundary import impose
 from .plane_boundary import KnockOut, boundary_parts, boundary_rows
 
@@ -67,10 +68,21 @@ class PlaneContract:
         )
         return dataclasses.replace(system, obstacle=obstacle)
 
+    def _nodes_on_kinks(self) -> Array:
+        """Return the nodes' states. Those on a curved kink's chords move onto it, since it may be a jump."""
+        mesh, states = self.space.mesh, self.equation.state(self.space.points)
+        vertices, facets = self.equation.state(mesh.points), facets_of(mesh.cells)
+        for a, b, c in (line for line in self.problem.payoff.lines if all(line)):
+            on_kink = np.abs(vertices @ [a, b] - c) < 1e-11 * (vertices @ [abs(a), abs(b)])
+            rows = self.space.facet_rows(facets[on_kink[facets].all(axis=1)])
+            terms = states[rows] * [a, b]
+            states[rows] *= 1 + terms * ((c - terms.sum(axis=1)) / (terms**2).sum(axis=1))[:, None]
+        return states
+
     @cached_property
     def exercise_values(self) -> Array:
         """What exercise pays at each node, with −∞ where it can never be better than holding."""
-        payoff = self.problem.exercise_value(self.equation.state(self.space.points))
+        payoff = self.problem.exercise_value(self._nodes_on_kinks())
         rebates = [condition.rebate for _, condition in self._parts if isinstance(condition, KnockOut)]
         owes = min([payoff.min(), *rebates]) < 0
-        return payoff if owes else np.where(payoff > 1e-11 * self.problem.scale, payoff, -np.inf)
+        return payoff if owes else np.where(payoff > 1e-8 * self.problem.scale, payoff, -np.inf)

@@ -7,12 +7,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...linalg import replace_rows
+from ...system import Obstacle
 from ..stepper import Stepper
 from .base import Scheme, Step
 from .bdf2 import bdf2_weights
-
-_SWEEPS = 2
-_SHARE = 0.6
 
 
 def _substeps(steps: Sequence[Step]) -> Iterator[tuple[float, float, bool]]:
@@ -26,13 +25,45 @@ def _substeps(steps: Sequence[Step]) -> Iterator[tuple[float, float, bool]]:
             yield step.end - part * step.length / parts, step.length / parts, part == 0
 
 
+class _Multiplier:
+    """The multiplier λ of the constraint at each node, in money per year."""
+
+    def __init__(self, stepper: Stepper, obstacle: Obstacle, tau: float, weight: float) -> None:
+        nodal, system = obstacle.nodal, stepper.system
+        if nodal.coefficients is None:
+            raise InputError("operator splitting needs unknowns that are local to the nodes; use 'bdf2'")
+        self._stepper, self._obstacle, self._coefficients = stepper, obstacle, nodal.coefficients
+        masses = (nodal.tests @ system.mass).multiply(nodal.coefficients.T).sum(axis=1)
+        self._sources = replace_rows(nodal.values.multiply(masses[:, None]).T.tocsr(), system.constrained)
+        self._now = self._before = zero = np.zeros(len(masses))
+        # An update of λ overshoots unless a unit of it moves the values by less than 2. Find the most it can.
+        response = np.cos(np.arange(len(masses)) ** 2.0)
+        for _ in range(12):
+            response /= np.sqrt(masses @ response**2) or 1.0
+            response = nodal.values @ stepper.implicit(tau, weight, self._sources @ response, zero, zero)
+        self._sources /= max(np.sqrt(masses @ response**2), 2.5) / 1.55
+
+    def step(self, tau: float, weight: float, known: Array, u: Array) -> Array:
+        """Return the solution of one implicit step, on or above the obstacle."""
+        floor, values = self._obstacle.floor(tau), self._obstacle.nodal.values
+        # A falling λ is extrapolated, or its lag would leave an error of first order. Doing the same to a
+        # rising one makes it ring where exercise is optimal on a line.
+        self._now, self._before = np.clip(2 * self._now - self._before, 0, self._now), self._now
+        for _ in range(2):
+            u = self._stepper.implicit(tau, weight, known + self._sources @ (weight * self._now), u)
+            free = values @ u - weight * self._now
+            self._now = np.maximum(floor - free, 0) / weight
+        return self._coefficients @ np.maximum(free, floor)
+
+
 @dataclass(frozen=True)
 class Splitting(Scheme):
     """BDF2 with the multiplier of the exercise constraint carried from step to step.
 
-    Each step solves the linear equation with the last multiplier λ as a source, then moves the values and
-    λ at each node so that V ≥ payoff, λ ≥ 0 and one of them is tight (Ikonen and Toivanen's splitting). The
-    matrix never depends on the exercise region. Early steps are subdivided, so give it equal ones.
+    Each step solves the linear equation with a predicted multiplier λ as a source, then moves the values and
+    λ at each node so that V ≥ payoff, λ ≥ 0 and one of them is tight; and does so twice. This is Ikonen and
+    Toivanen's splitting, whose matrix never depends on the exercise region. Early steps are subdivided, so
+    give it equal ones.
     """
 
     order = 2
@@ -43,32 +74,19 @@ class Splitting(Scheme):
 
     def advance(self, stepper: Stepper, steps: Sequence[Step], u: Array) -> Iterator[Array]:
         """Yield the solution after each step."""
-        mass = stepper.system.mass
-        obstacle = stepper.system.obstacle if stepper.exercising else None
-        if obstacle:
-            nodal = obstacle.nodal
-            if nodal.coefficients is None:
-                raise InputError("operator splitting needs unknowns that are local to the nodes; use 'bdf2'")
-            # A source no stronger than the mass matrix allows keeps the update of λ from overshooting.
-            strengths = _SHARE * (nodal.tests @ mass).multiply(nodal.coefficients.T).sum(axis=1)
-            to_rows = nodal.values.T.tocsr()
-        # The constraint is imposed here, so the stepper is to solve linear equations.
-        stepper.exercising = False
-        multiplier, past, last_length = np.zeros_like(u), [u, u], np.inf
+        obstacle, solve = stepper.system.obstacle, stepper.implicit
+        if obstacle and stepper.exercising:
+            # The constraint is imposed here, so the stepper is to solve linear equations.
+            stepper.exercising = False
+            end, length, _ = next(_substeps(steps))
+            solve = _Multiplier(stepper, obstacle, end, bdf2_weights(length, 1.0)[0]).step  # type: ignore[assignment]
+        past, last_length = [u, u], np.inf
         for end, length, whole in _substeps(steps):
             # After a doubling, the state two substeps back gives equal steps, and spares a factorisation.
             older, ratio = (past[0], 1.0) if length == 2 * last_length else (past[1], length / last_length)
             weight, memory = bdf2_weights(length, ratio)
-            known = mass @ (u + memory * (u - older))
+            known = stepper.system.mass @ (u + memory * (u - older))
             past, last_length = [past[1], u], length
-            if obstacle is None:
-                u = stepper.implicit(end, weight, known, u)
-            else:
-                floor = obstacle.floor(end)
-                for _ in range(_SWEEPS):
-                    u = stepper.implicit(end, weight, known + to_rows @ (weight * strengths * multiplier), u)
-                    free = nodal.values @ u - weight * multiplier
-                    multiplier = np.maximum(floor - free, 0) / weight
-                u = nodal.coefficients @ np.maximum(free, floor)
+            u = solve(end, weight, known, u)
             if whole:
                 yield u

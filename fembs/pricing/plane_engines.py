@@ -1,0 +1,213 @@
+"""Reducing a two-factor problem to ones that a mesh suits, and joining their results."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..problem.models import BlackScholes
+from ..problem.payoffs import CashCall
+from ..problem.plane_models import Heston, PlaneModel, TwoAssets
+from ..problem.plane_problem import PlaneProblem, stretches
+from ..problem.problem import Problem
+from .engines import estimate_price
+from .plane_ladder import PlaneEstimate, climb
+from .plane_layouts import HestonLayout, PairLayout, spot_travel, tiles
+
+_NO_DIFFUSION = 1e-9
+_EXERCISE_CHANCES = 2000
+_NEGLIGIBLE = 2e-4
+_NEVER = 30.0
+"""The rarity of a path that can be ignored at any tolerance."""
+
+
+def estimate_plane(problem: PlaneProblem, states: Array, tol: float) -> PlaneEstimate:
+    """Price states of shape (n, 2). Under Heston they all have the variance v₀."""
+    barrier = problem.barrier
+    if not len(states):
+        return PlaneEstimate(np.empty((7, 0)), np.empty(0), lambda model: np.empty(0))
+    if problem.deviation < _NO_DIFFUSION:
+        still = _without_diffusion(problem, states, tol)
+        error = still.error + problem.deviation * states[:, : problem.assets].sum(axis=1)
+        return PlaneEstimate(still.rows, error, lambda model: _afresh(problem, model, states, tol))
+    if barrier and barrier.knock == "in":
+        return _knock_in(problem, states, tol)
+    if (settled := _settled(problem, states)).any():
+        parts = [_on_forward_path(problem, states[settled]), estimate_plane(problem, states[~settled], tol)]
+        return _joined([np.flatnonzero(settled), np.flatnonzero(~settled)], parts)
+    if problem.assets == 2 and (lifted := _lifted(problem, states)) is not states:
+        return _extrapolated(problem, lifted, states, tol)
+    if barrier or problem.option.exercise:
+        return _on_meshes(problem, states, tol)
+    return _by_forward(problem, states, tol)
+
+
+def _afresh(problem: PlaneProblem, model: PlaneModel, states: Array, tol: float) -> Array:
+    return estimate_plane(problem.under(model), model.starting_from(states), tol).rows[0]
+
+
+def _joined(places: Sequence[Array], parts: Sequence[PlaneEstimate]) -> PlaneEstimate:
+    order = np.argsort(np.concatenate(places))
+    return PlaneEstimate(
+        np.hstack([part.rows for part in parts])[:, order],
+        np.concatenate([part.error for part in parts])[order],
+        lambda model: np.concatenate([part.reprice(model) for part in parts])[order],
+    )
+
+
+def _on_meshes(problem: PlaneProblem, states: Array, tol: float) -> PlaneEstimate:
+    if isinstance(problem.model, Heston):
+        return climb(HestonLayout(problem, states), tol)
+    places = tiles(problem, states)
+    return _joined(places, [climb(PairLayout(problem, states[some]), tol) for some in places])
+
+
+def _frame(model: PlaneModel, maturity: float) -> tuple[PlaneModel, Array, float]:
+    """Return the model without discounting or a constant drift in log S, and the growth and the discount."""
+    if isinstance(model, Heston):
+        still: PlaneModel = dataclasses.replace(model, rate=0.0, dividend_yield=0.0)
+    else:
+        still = dataclasses.replace(model, rate=0.0, dividend_yields=[-(vol**2) / 2 for vol in model.vols])
+    return still, np.exp((model.carries - still.carries) * maturity), math.exp(-model.rate * maturity)
+
+
+def _by_forward(problem: PlaneProblem, states: Array, tol: float) -> PlaneEstimate:
+    """Price a European option in the frame that moves with the forwards, where no drift can dominate."""
+    still, growth, discount = _frame(problem.model, problem.maturity)
+    inner = _on_meshes(problem.under(still), states * growth, tol / discount)
+
+    def reprice(model: PlaneModel) -> Array:
+        moved, new_growth, new_discount = _frame(model, problem.maturity)
+        # The shift of the forwards is small enough for Taylor's formula.
+        shift = _taylor(inner.rows, states * (new_growth - growth))[0] - inner.rows[0]
+        return new_discount * ((inner.rows[0] if moved == still else inner.reprice(moved)) + shift)
+
+    rows = discount * inner.rows * np.vstack([stretches(*growth), 1.0])
+    rows[6] += problem.model.rate * rows[0] - (states * rows[1:3].T) @ (problem.model.carries - still.carries)
+    return PlaneEstimate(rows, discount * inner.error, reprice)
+
+
+def _taylor(rows: Array, shifts: Array) -> Array:
+    """Return the rows at shifted states, from the derivatives that they hold."""
+    (h, k), moved = shifts.T, rows.copy()
+    moved[1:3] += h * rows[3:5] + k * rows[4:6]
+    moved[0] += (h * (rows[1] + moved[1]) + k * (rows[2] + moved[2])) / 2
+    return moved
+
+
+def _settled(problem: PlaneProblem, states: Array) -> Array:
+    """Tell where chance plays no part: at spots of 0, past a barrier, or out of reach of every kink."""
+    settled = (states[:, : problem.assets] == 0).all(axis=1)
+    if problem.barrier:
+        settled |= problem.barrier.hit(states[:, 0])
+    if isinstance(problem.model, Heston) and problem.standard:
+        (down, up), marks = (
+            spot_travel(problem.model, problem.maturity, _NEVER),
+            _landmarks(problem, problem.model),
+        )
+        x = np.log(np.maximum(states[:, 0], 1e-300))
+        settled |= (x + up < marks.min(initial=np.inf)) | (x - down > marks.max(initial=-np.inf))
+    if isinstance(problem.model, TwoAssets) and problem.standard and problem.option.exercise is None:
+        spread = np.array(problem.model.vols) * math.sqrt(problem.maturity)
+        reach = np.exp(spread * (math.sqrt(2 * _NEVER) + problem.deviation))
+        forwards = states * np.exp(problem.model.carries * problem.maturity)
+        corners = forwards[:, None] * reach ** np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+        lines = np.reshape(problem.payoff.lines, (-1, 3))
+        above = corners @ lines[:, :2].T > lines[:, 2]
+        settled |= (above == above[:, :1]).all(axis=(1, 2))
+    return settled
+
+
+def _landmarks(problem: PlaneProblem, model: Heston) -> Array:
+    """Return the log spots about which a built-in payoff's price is not linear."""
+    kinks = [level for _, _, level in problem.payoff.lines]
+    if problem.option.exercise is not None and model.rate * model.dividend_yield > 0:
+        # At rK/q, holding and exercising earn the same.
+        kinks += [kink * model.rate / model.dividend_yield for kink in kinks]
+    return np.log([*kinks, *(problem.barrier.levels if problem.barrier else ())])
+
+
+def _on_forward_path(problem: PlaneProblem, states: Array) -> PlaneEstimate:
+    def rows_under(model: PlaneModel) -> Array:
+        parts = np.array_split(states, 1 + len(states) // 500)
+        far_field = problem.under(model).far_field
+        rows = np.hstack([far_field(part, 0.0, greeks=True, chances=_EXERCISE_CHANCES) for part in parts])
+        if problem.calendar.may_exercise(0.0):
+            rows = np.where(problem.pays(states) > rows[0], problem.paying(states), rows)
+        if problem.barrier:
+            rows[:, problem.barrier.hit(states[:, 0])] = problem.barrier.rebate * np.eye(7, 1)
+        return rows
+
+    rows, error = rows_under(problem.model), np.full(len(states), problem.scale * math.exp(-_NEVER))
+    if problem.calendar.american_from < problem.maturity:
+        # The best time may fall between two chances, where the value is flat to first order.
+        fastest = abs(problem.model.rate) + np.abs(problem.model.carries).max()
+        gap = fastest * problem.maturity / _EXERCISE_CHANCES
+        error += gap**2 / 8 * (np.abs(rows[0]) + np.abs(states * rows[1:3].T).sum(axis=1)) * (rows[6] != 0)
+    return PlaneEstimate(rows, error, lambda model: rows_under(model)[0])
+
+
+def _without_diffusion(problem: PlaneProblem, states: Array, tol: float) -> PlaneEstimate:
+    model = problem.model
+    if not isinstance(model, Heston):
+        return _on_forward_path(problem, states)
+    riskless = BlackScholes(rate=model.rate, dividend_yield=model.dividend_yield, vol=0.0)
+    estimate = estimate_price(Problem(problem.option, riskless, problem.scale), states[:, 0], tol)
+    rows = np.zeros((7, len(states)))
+    rows[[0, 1, 3, 6]] = estimate.rows
+    return PlaneEstimate(rows, estimate.error, lambda model: rows[0])
+
+
+def _lifted(problem: PlaneProblem, states: Array) -> Array:
+    """Raise spots that are negligible beside every kink, since log S would lose their deltas in its noise."""
+    lifted = states.copy()
+    for own, other in ((0, 1), (1, 0)):
+        levels = [np.where(states[:, other] > 0, states[:, other], np.inf)]
+        for line in (line for line in problem.payoff.lines if line[own]):
+            levels += [
+                abs(line[2] / line[own]) + 0 * states[:, 0],
+                abs(line[other] / line[own]) * states[:, other],
+            ]
+        least = _NEGLIGIBLE * np.where(np.array(levels) > 0, levels, np.inf).min(axis=0)
+        least *= math.exp(-(problem.deviation**2) - np.abs(problem.model.carries).sum() * problem.maturity)
+        lifted[:, own] = np.where(np.isfinite(least) & (states[:, own] < least / 2), least, states[:, own])
+    return states if (lifted == states).all() else lifted
+
+
+def _extrapolated(problem: PlaneProblem, lifted: Array, states: Array, tol: float) -> PlaneEstimate:
+    """Continue linearly from the lifted states."""
+    # Both a slope's error and a curvature grow as the kinks get sharper.
+    sharpness = 1 + 2 / max(problem.deviation, 1e-2)
+    inner, shifts = estimate_plane(problem, lifted, tol / 2 / sharpness), states - lifted
+    change = (inner.rows[1:3].T * shifts).sum(axis=1)
+    error = sharpness * (inner.error + _NEGLIGIBLE * np.abs(shifts).sum(axis=1) / 4)
+    rows = inner.rows.copy()
+    rows[0] += change
+    rows[3:6:2] *= shifts.T == 0
+    return PlaneEstimate(rows, error, lambda model: inner.reprice(model) + change)
+
+
+def _knock_in(problem: PlaneProblem, states: Array, tol: float) -> PlaneEstimate:
+    """Take the plain option less the knock-out, and add the rebate for never being hit."""
+    option, barrier = problem.option, problem.barrier
+    assert barrier is not None
+    if option.exercise is not None:
+        raise InputError(
+            "under Heston a knock-in must be European, since it is priced as plain less knock-out"
+        )
+    out = dataclasses.replace(option, barrier=dataclasses.replace(barrier, knock="out", rebate=0.0))
+    terms = [(1, dataclasses.replace(option, barrier=None), 0.2), (-1, out, 0.6 if barrier.rebate else 0.8)]
+    if barrier.rebate:
+        terms.append((1, dataclasses.replace(out, payoff=CashCall(0.0, barrier.rebate)), 0.2))
+    parts = [
+        (sign, estimate_plane(PlaneProblem(each, problem.model, states), states, share * tol))
+        for sign, each, share in terms
+    ]
+    return PlaneEstimate(
+        np.sum([sign * part.rows for sign, part in parts], axis=0),
+        np.sum([part.error for _, part in parts], axis=0),
+        lambda model: np.sum([sign * part.reprice(model) for sign, part in parts], axis=0),
+    )

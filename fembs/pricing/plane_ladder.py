@@ -1,0 +1,193 @@
+"""Two-factor problems to a tolerance: finer and finer solves, until they agree."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..fem.triangle_galerkin import TriangleGalerkin
+from ..fem.triangle_reference import bernstein_triangle
+from ..plane_solution import TwoFactorSolution
+from ..problem.plane_models import PlaneModel
+from ..solution import Stats
+from ..stepping.complementarity import PolicyIteration
+from ..stepping.linear import Direct
+from ..stepping.march import march
+from ..stepping.plane_contract import PlaneContract
+from ..stepping.schemes.single_pole import SinglePole
+from ..stepping.schemes.splitting import Splitting
+from ..stepping.stepper import Stepper
+from ..stepping.timeline import Steps
+from .plane_layouts import Level, PlaneLayout
+
+_MAX_UNKNOWNS = 120_000
+_MAX_WORK = 8e7
+"""Unknowns times solves, beyond which no finer level is tried: about half a minute."""
+_ROUNDING = 1e-12
+
+
+class PlaneEstimate(NamedTuple):
+    """The best rows at some states, their error, and their values under a model close by, free of noise."""
+
+    rows: Array
+    error: Array
+    reprice: Callable[[PlaneModel], Array]
+
+
+class _Ladder:
+    """Levels for problems whose solution is smooth today: each raises the degree, and gains about a digit."""
+
+    scheme: SinglePole | Splitting = SinglePole()
+    solves_per_step = 8
+    probe_distance = 0.4
+
+    def __init__(self, layout: PlaneLayout, tol: float) -> None:
+        self.layout, self.problem, self.tol = layout, layout.problem, tol
+        self._digits = min(max(math.log10(layout.size / tol), 2.0), 12.0)
+        self._stops = self.problem.maturity - np.array(self.problem.calendar.dates[::-1])
+        self._probes, self._sharp = layout.probes(self.probe_distance), np.empty((0, 2))
+        self._first = 0 if layout.early else int(min(max(self._digits - 4, 0), 5))
+        while not self.affordable(self.level(self._first + 1)):
+            self._first -= 1
+            if self._first < -1:
+                raise InputError(
+                    "this problem needs more cells and steps than price() affords: it has too many dates, or "
+                    "too much drift beside its volatility; use solve() with a mesh of your own"
+                )
+
+    def _rarity(self, index: int) -> float:
+        return math.log(10) * self._digits + 1 + 0.7 * (index - self._first)
+
+    def level(self, index: int) -> Level:
+        steps = math.ceil(2.2 * 1.3**index * max(1, self.layout.travel / 2))
+        if self.layout.early:
+            return Level(min(4 + index, 6), 1.2 * 1.4**index, steps, self._rarity(index))
+        return Level(min(4 + index, 10), 1.04**index * 1.2 ** max(index - 4, 0), steps, self._rarity(index))
+
+    def _plan(self, level: Level) -> list[Steps]:
+        counts = np.ceil(level.steps * np.sqrt(np.diff(self._stops) / self._stops[-1])).astype(int)
+        # Today's price has had only the last interval in which to lose the kink of an exercise.
+        counts[-1] = level.steps
+        return list(map(Steps, self._stops[:-1], self._stops[1:], counts.tolist()))
+
+    def affordable(self, level: Level) -> bool:
+        first, second = self.layout.axes(level)
+        unknowns = len(first) * len(second) * level.degree**2
+        solves = sum(map(len, self._plan(level))) * self.solves_per_step + 20 * len(self._stops)
+        return unknowns <= _MAX_UNKNOWNS and unknowns * solves <= _MAX_WORK
+
+    def solve(self, level: Level, model: PlaneModel | None = None) -> TwoFactorSolution:
+        equation, plan = self.layout.equation(model or self.problem.model), self._plan(level)
+        space = TriangleGalerkin(
+            equation, bernstein_triangle(level.degree), self.layout.mesh(level, self._sharp)
+        )
+        contract = PlaneContract(equation, space, self.layout.boundary)
+        stepper = Stepper(contract.system(), Direct(), PolicyIteration())
+        history = march(
+            stepper,
+            self.scheme,
+            plan,
+            contract.initial(),
+            restart=contract.restart,
+            exercise_until=self.problem.maturity - self.problem.calendar.american_from,
+            stride=max(map(len, plan)),
+        )
+        stats = Stats(space.size, sum(map(len, plan)), stepper.factorisations, (), 0.0, 0.0)
+        return TwoFactorSolution(contract, stepper.system, history, stats)
+
+    def probe(self, solution: TwoFactorSolution) -> Array:
+        """Return the values at and near each state, since an error may vanish at one point by chance."""
+        return solution.rows(self._probes.reshape(-1, 2), 0.0, greeks=False).reshape(self._probes.shape[:2])
+
+    def attempts(self) -> Iterator[tuple[Level, TwoFactorSolution, Array]]:
+        """Yield finer and finer solutions, each with the error of its discretisation, while affordable."""
+        index, last_change = self._first, None
+        previous = self.probe(self.solve(self.level(index)))
+        while self.affordable(level := self.level(index := index + 1)):
+            values = self.probe(solution := self.solve(level))
+            change = np.abs(values - previous).max(axis=0)
+            yield level, solution, _distrusted(change, last_change, 10) if self.layout.early else 2 * change
+            previous, last_change = values, change
+
+
+def _distrusted(change: Array, last_change: Array | None, gain: float) -> Array:
+    """Allow for luck: an exercise boundary cuts the cells at random, and a level gains only so much."""
+    return 4 * change if last_change is None else np.maximum(1.5 * change, last_change / gain)
+
+
+class _AmericanLadder(_Ladder):
+    """Levels with cubic elements, since gamma jumps at the exercise boundary.
+
+    The errors of space and of time may have opposite signs, so they are measured and reduced apart.
+    """
+
+    scheme = Splitting()
+    solves_per_step = 3
+    probe_distance = 0.1
+
+    def level(self, index: int) -> Level:
+        return Level(3, 1.7 * 1.5**index, math.ceil(50 * max(1, self.layout.travel / 3)), self._rarity(index))
+
+    def _sharpen(self) -> None:
+        """Find, by a rough solve, the states near today's exercise boundary, to give them smaller cells."""
+        wide = np.concatenate([self.layout.probes(distance) for distance in (0.3, 0.6)])
+        rough = self.solve(self.level(self._first))
+        exercised = rough.sample(wide.reshape(-1, 2), 0.0, greeks=False)[1].reshape(wide.shape[:2])
+        near = exercised.any(axis=0) & ~exercised.all(axis=0)
+        self._sharp = self.layout.around(self.probe_distance)[:, near].reshape(-1, 2)
+
+    def attempts(self) -> Iterator[tuple[Level, TwoFactorSolution, Array]]:
+        self._sharpen()
+        known: dict[Level, Array] = {}
+
+        def values(index: int, steps: int) -> Array:
+            if (level := self.level(index)._replace(steps=steps)) not in known:
+                known[level] = self.probe(self.solve(level))
+            return known[level]
+
+        def in_time(index: int, steps: int) -> Array:
+            # Half the steps leave from 2.5 to 4 times the error.
+            return 0.75 * np.abs(values(index, steps) - values(index, steps // 2)).max(axis=0)
+
+        index, last_change = self._first + 1, None
+        steps = fewest = self.level(index).steps
+        while self.affordable(level := self.level(index)._replace(steps=steps)):
+            # The steps are chosen on the coarser mesh, where they are cheap, and then checked on the finer.
+            more = (
+                steps < fewest * 2 ** (index - self._first) and in_time(index - 1, steps).max() > self.tol / 3
+            )
+            if more and self.affordable(level._replace(steps=2 * steps)):
+                steps *= 2
+                continue
+            known[level] = self.probe(solution := self.solve(level))
+            change = np.abs(known[level] - values(index - 1, steps)).max(axis=0)
+            yield level, solution, in_time(index, steps) + _distrusted(change, last_change, 3)
+            index, last_change = index + 1, change
+
+
+def climb(layout: PlaneLayout, tol: float) -> PlaneEstimate:
+    """Refine the space, the steps and the domain until the error is within `tol`, or stops falling.
+
+    The change from the level before bounds the error of that level, and is given for the finer one.
+    """
+    american = layout.problem.calendar.american_from < layout.problem.maturity
+    ladder = (_AmericanLadder if american else _Ladder)(layout, tol)
+    best: tuple[Level, TwoFactorSolution, Array] | None = None
+    setbacks = 0
+    for level, solution, error in ladder.attempts():
+        error = error + layout.size * (math.exp(-level.rarity) / 4 + _ROUNDING)
+        if best is None or error.max() < best[2].max():
+            best, setbacks = (level, solution, error), -1
+        setbacks += 1
+        if error.max() <= tol or (setbacks >= 2 and solution.stats.unknowns > _MAX_UNKNOWNS / 10):
+            break
+    assert best is not None
+    level, solution, error = best
+
+    def reprice(model: PlaneModel) -> Array:
+        return ladder.solve(level, model).rows(model.starting_from(layout.states), 0.0, greeks=False)[0]
+
+    return PlaneEstimate(solution.rows(layout.states, 0.0), error, reprice)

@@ -1,0 +1,88 @@
+"""Contracts, meshes and right values that the two-factor tests share."""
+
+import math
+
+import numpy as np
+import oracle
+import QuantLib as ql
+from scipy.spatial import Delaunay
+from scipy.special import ndtr
+
+import fembs
+
+# BENCHOP's problems 6 and 4 (von Sydow et al. 2015).
+PAIR = fembs.TwoAssets(rate=0.03, vols=(0.15, 0.15), correlation=0.5)
+EXCHANGE = fembs.Option(fembs.Spread(fembs.Call(0)), maturity=1.0)
+PAIRS = np.array([(100, 90), (100, 100), (100, 110), (90, 100), (110, 100)], dtype=float)
+HESTON = fembs.Heston(rate=0.03, v0=0.0225, kappa=2, theta=0.0225, vol_of_vol=0.25, correlation=-0.5)
+CALL = fembs.Option(fembs.Call(100), maturity=1.0)
+
+UNEVEN = fembs.TwoAssets(rate=0.05, vols=(0.2, 0.3), correlation=0.4, dividend_yields=(0.08, 0.02))
+NOT_FELLER = fembs.Heston(rate=0.0, v0=0.114, kappa=2.58, theta=0.043, vol_of_vol=1, correlation=-0.36)
+
+
+def shuffled_mesh(count, box, seed=0):
+    """Delaunay triangles on a jittered grid, with vertices, cells and corners all in random order."""
+    rng = np.random.default_rng(seed)
+    points = np.stack(np.meshgrid(*[np.linspace(0, 1, count + 1)] * 2), axis=-1).reshape(-1, 2)
+    points += (points % 1 != 0) * rng.uniform(-0.25, 0.25, points.shape) / count
+    points = rng.permutation(points)
+    cells = rng.permuted(rng.permutation(Delaunay(points).simplices), axis=1)
+    low, high = np.transpose(box)
+    return fembs.Mesh(low + points * (high - low), cells)
+
+
+def conditional_price(option, model, spots):
+    """A European basket or spread: Black's formula for the first asset, integrated over the second."""
+    (a, b), inner = option.payoff.shares(1, 1), option.payoff.payoff
+    first, second = np.array(model.vols) * math.sqrt(option.maturity)
+    forwards, rho = spots * np.exp(model.carries * option.maturity), model.correlation
+    z, step = np.linspace(-10, 12, 20_001, retstep=True)
+    other = b * forwards[1] * np.exp(second * z - second**2 / 2)
+    own = a * forwards[0] * np.exp(rho * first * z - (rho * first) ** 2 / 2)
+    deviation, (cash, shares) = first * math.sqrt(1 - rho**2), inner.line
+    d2 = np.log(own / np.maximum(inner.strike - other, 1e-200)) / deviation - deviation / 2
+    values = (cash + shares * other) * ndtr(inner.side * d2) + shares * own * ndtr(
+        inner.side * (d2 + deviation)
+    )
+    return (
+        math.exp(-model.rate * option.maturity) * step * values @ np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    )
+
+
+def ratio_model(model):
+    """The one-factor model of S1 with S2 for the unit of account, in which an exchange is a call."""
+    first, second = model.dividend_yields
+    vol = math.sqrt(model.covariance @ [1, -1] @ [1, -1])
+    return fembs.BlackScholes(rate=second, dividend_yield=first, vol=vol)
+
+
+def quantlib_heston(model, spot):
+    """QuantLib's model, for a maturity of one year."""
+    curves = oracle.flat_curve(model.rate), oracle.flat_curve(model.dividend_yield)
+    numbers = model.v0, model.kappa, model.theta, model.vol_of_vol, model.correlation
+    return ql.HestonModel(ql.HestonProcess(*curves, ql.QuoteHandle(ql.SimpleQuote(float(spot))), *numbers))
+
+
+def quantlib_assets(model, spots):
+    """QuantLib's two processes, for a maturity of one year."""
+    return [
+        oracle.process(fembs.BlackScholes(rate=model.rate, vol=vol, dividend_yield=paid), 1.0, spot)
+        for vol, paid, spot in zip(model.vols, model.dividend_yields, spots, strict=True)
+    ]
+
+
+def quantlib_value(payoff, engine):
+    """The price of a one-year European option by one of QuantLib's engines."""
+    wrappers = {
+        fembs.Spread: ql.SpreadBasketPayoff,
+        fembs.BestOf: ql.MaxBasketPayoff,
+        fembs.WorstOf: ql.MinBasketPayoff,
+    }
+    exercise = ql.EuropeanExercise(oracle.EXPIRY)
+    if type(payoff) in wrappers:
+        instrument = ql.BasketOption(wrappers[type(payoff)](oracle.payoff(payoff.payoff)), exercise)
+    else:
+        instrument = ql.VanillaOption(oracle.payoff(payoff), exercise)
+    instrument.setPricingEngine(engine)
+    return instrument.NPV()
