@@ -15,7 +15,7 @@ def main(folder: Path = Path(), levels: int = 5) -> dict[str, float]:
     }
     table = fembs.compare(option, model, methods, levels=levels)
 
-    table.write(folder / "convergence.tex")
+    table.write(folder / "convergence.tex", columns=["method", "dofs", "l2"])
     fembs.plot.convergence(table, against="dofs", path=folder / "convergence.png")
     return {row["method"]: row["l2_order"] for row in table.levels if row["level"] == levels}
 

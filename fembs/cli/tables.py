@@ -8,9 +8,10 @@ from typing import Annotated, Any
 import typer
 from typer import Option as Flag
 
+from .. import checks
 from ..errors import InputError
 from ..studies.plot.canvas import check_path
-from ..studies.results import Study, table_format
+from ..studies.results import SHARED_COLUMNS, Study, table_format
 from .contract import ContractOptions
 from .output import AsJson
 from .scheduler import Scheduler
@@ -29,6 +30,9 @@ class TableOptions:
             metavar="FILE", help="Write the table as .csv, .json, .md, .tex, .html or .txt; repeat for more."
         ),
     ] = None
+    column: Annotated[
+        list[str] | None, Flag(help="A column to keep, such as dofs or l2 with its order; repeat for more.")
+    ] = None
     plot: Annotated[Path | None, Flag(metavar="FILE", help="Draw the errors as .png, .pdf or .svg.")] = None
     scheduler: Scheduler = None
     as_json: AsJson = False
@@ -36,6 +40,8 @@ class TableOptions:
     def __post_init__(self) -> None:
         # A slip in a name should show before a long run, not after it.
         check_path(self.plot)
+        for name in self.column or ():
+            checks.choice("--column", name, dict.fromkeys([*SHARED_COLUMNS, "estimate", "effectivity"]))
         for path in self.out or ():
             table_format(path)
         for path in filter(None, [*(self.out or ()), self.plot]):
@@ -44,9 +50,11 @@ class TableOptions:
 
     def deliver(self, study: Study, draw: Callable[..., Any]) -> None:
         """Print the table and write the files; then exit with 1 if the study is not complete."""
-        print(study.to_text("json" if self.as_json else "text").rstrip("\n"))
+        chosen = [name for name in self.column or () if name in study.columns]
+        columns = ["method"] * ("method" in study.columns) + chosen if chosen else None
+        print(study.to_text("json" if self.as_json else "text", columns=columns).rstrip("\n"))
         for path in self.out or ():
-            study.write(path)
+            study.write(path, columns=columns)
         if self.plot is not None:
             draw(study, path=self.plot)
         if not study.complete:

@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,14 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..errors import InputError
 from ..io.atomic import replacing
 from .formats import FORMATS, SUFFIXES
 from .level import Outcome
 from .norms import MEASURES
 
 _COUNTS = ("level", "cells", "degree", "dofs", "steps")
+SHARED_COLUMNS = (*_COUNTS, "seconds", *MEASURES, "floor")
 _REMEDIES = {
     "time": "the time error; give more steps",
     "space": "the space error; give more cells or a higher degree",
@@ -100,13 +102,26 @@ class Study:
         errors = "Errors, weighted towards the spots, are" if self.weighted else "Errors are"
         return f"{errors} against {self.reference}; orders are against {root}{self.against}."
 
-    def to_text(self, format: str = "text") -> str:
-        """Return the table as "text", "csv", "json", "markdown", "latex" or "html"."""
-        return checks.choice("format", format, FORMATS)(self)
+    def to_text(self, format: str = "text", *, columns: Sequence[str] | None = None) -> str:
+        """Return the table as "text", "csv", "json", "markdown", "latex" or "html".
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write the table in the format of the suffix: .csv, .json, .md, .tex, .html or .txt."""
-        text = self.to_text(table_format(path))
+        `columns` names those to keep, as in ``["dofs", "l2", "h1"]``. An error brings its order along.
+        """
+        render = checks.choice("format", format, FORMATS)
+        if columns is None:
+            return render(self)
+        if isinstance(columns, str) or not len(columns):
+            raise InputError(f"columns must be a list of names, such as ['dofs', 'l2'], not {columns!r}")
+        kept = {}
+        for name in columns:
+            kept[name] = self[name]
+            if (order := f"{name}_order") in self.columns:
+                kept[order] = self[order]
+        return render(replace(self, columns=kept))
+
+    def write(self, path: str | os.PathLike[str], *, columns: Sequence[str] | None = None) -> None:
+        """Write the table, or some `columns` of it, as .csv, .json, .md, .tex, .html or .txt."""
+        text = self.to_text(table_format(path), columns=columns)
         with replacing(path) as scratch:
             scratch.write_text(text, encoding="utf-8")
 

@@ -14,9 +14,12 @@ def test_orders_need_no_further_flag(run, method, order):
 
 def test_compare_prints_writes_and_draws(run, tmp_path):
     files = "--out", tmp_path / "a.csv", "--out", tmp_path / "a.tex", "--plot", tmp_path / "a.png"
-    outcome = run(f"compare {PUT_FLAGS} --method legendre --method fd --degree 2 --levels 3", *files)
+    outcome = run(
+        f"compare {PUT_FLAGS} --method legendre --method fd --degree 2 --levels 3 --column l2", *files
+    )
     frame = pd.read_csv(tmp_path / "a.csv")
     assert outcome.code == 0
+    assert list(frame) == ["method", "l2", "l2_order"]
     assert frame["method"].tolist() == ["legendre"] * 3 + ["fd"] * 3
     assert frame["l2_order"][[2, 5]].tolist() == pytest.approx([3, 2], abs=0.2)
     assert f"{frame['l2'][5]:.2e}" in outcome.out
@@ -43,6 +46,7 @@ def test_a_failed_level_keeps_the_table_and_exits_with_1(run):
     [
         ("study --refine q", "unknown refine"),
         ("study --tol 1e-3", "--refine adaptive"),
+        ("study --column l3", "unknown --column"),
         ("study --out table.xls", "suffix"),
         ("study --plot rates.csv", "suffix"),
         ("study --out missing/table.csv", "folder"),

@@ -53,6 +53,11 @@ def test_a_narrow_terminal_gets_blocks_and_loses_nothing(table, monkeypatch):
         assert all(f"{error:.2e}" in text for error in table[name])
 
 
+def test_chosen_columns_bring_their_orders(table):
+    assert table.to_text("csv", columns=["dofs", "h1"]).splitlines()[0] == "dofs,h1,h1_order"
+    assert table.to_text(columns=["l2"]).split()[:3] == ["l2", "order", f"{table['l2'][0]:.2e}"]
+
+
 def test_bad_names(table, tmp_path):
     with pytest.raises(fembs.InputError, match="did you mean 'l2'"):
         table["L2"]
