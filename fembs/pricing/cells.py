@@ -85,8 +85,10 @@ class CellLayer(Layer):
         nodes, cell = self.space.nodes, self.space.cell
         ends = np.sort(np.concatenate([nodes, self.equation.positions_inside(profile.kinks)]))
         lengths = (ends[1:] - ends[:-1])[:, None]
-        x = (ends[:-1, None] + lengths * rule[0]).ravel()
-        weighted = profile.value(np.exp(x)) * (lengths * rule[1]).ravel()
+        x = ends[:-1, None] + lengths * rule[0]
+        # Points on a piece's ends are moved just inside, so that it sees its own side of a jump.
+        spots = np.exp(x + 1e-13 * np.sign(0.5 - rule[0]))
+        weighted = profile.value(spots.ravel()).reshape(x.shape) * (lengths * rule[1])
         return legendre_moments(nodes, x, weighted, cell.count) @ cell.series
 
     def operators(self, taus: Array) -> Array:

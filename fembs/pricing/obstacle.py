@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fem.elements.line_lagrange import ElementLineLagrange
+from ..fem.quadrature import lobatto
 from ..grids import locate, stencil_matrix
 from ..problem.equation import Equation
 from ..stepping import events
@@ -22,8 +23,7 @@ from ..stepping.events import Profile
 from ..stepping.schemes.bdf2 import bdf2_weights
 from .cells import CellLayer, barrier_sides, lay, live_range, unit_cell
 
-# The end points are moved just inside, so that each piece sees its own side of a jump.
-_SIMPSON = np.array([1e-7, 0.5, 1 - 1e-7]), np.array([1, 4, 1]) / 6
+_SIMPSON = lobatto(3)
 _NO_BLENDS = np.empty((0, 5))
 
 

@@ -69,3 +69,22 @@ def test_a_european_price_loads_no_heavy_library():
     )
     assert "4.529641" in done.stdout
     assert done.stdout.endswith("loaded\n")
+
+
+def test_every_term_of_a_contract_reaches_the_price(run, tmp_path):
+    (tmp_path / "surface.py").write_text("def vol(spot, t):\n    return 0.1 + 0.1 * t + 5 / spot\n")
+    terms = "--exercise american --exercise-start 0.2 --upper-barrier 130 --rebate 1"
+    terms += " --dividend 0.25:1 --dividend 0.75:2%"
+    result = run(f"price {PUT_FLAGS} {terms} --json --vol", f"{tmp_path / 'surface.py'}:vol").json
+    option = fembs.Option(
+        fembs.Put(100), 1, exercise=fembs.American(start=0.2), barrier=fembs.Barrier(upper=130, rebate=1)
+    )
+    dividends = [fembs.Dividend(0.25, cash=1), fembs.Dividend(0.75, fraction=0.02)]
+    model = fembs.BlackScholes(rate=0.03, vol=lambda spot, t: 0.1 + 0.1 * t + 5 / spot, dividends=dividends)
+    assert result["value"] == [fembs.price(option, model, spot=100).value]
+
+
+def test_implied_vol(run):
+    line = "implied put --strike 100 --maturity 1 --rate 0.03 --json --value"
+    assert run(line, 4.52964095).json["vol"] == pytest.approx([0.15])
+    assert "bounds" in run(line, 400).err

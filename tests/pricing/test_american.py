@@ -210,3 +210,10 @@ def test_exercise_dates_today_and_at_maturity():
         ).value == pytest.approx(4.52964095)
     with pytest.raises(fembs.InputError, match="after the maturity"):
         Option(Put(100), 1, exercise=Bermudan([0.5, 2]))
+
+
+def test_an_exercised_value_is_carried_through_dividends_without_bias():
+    """Deep in the money, an asset call is a share that is taken just before the first dividend."""
+    model = BlackScholes(rate=0.03, vol=0.2, dividends=[Dividend(t, cash=5) for t in (0.01, 0.05)])
+    quote = fembs.price(Option(fembs.AssetCall(100), 0.1, exercise=American()), model, spot=125, tol=1e-6)
+    assert quote.value == pytest.approx(125, rel=0, abs=1e-6)

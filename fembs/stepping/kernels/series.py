@@ -36,17 +36,21 @@ def piecewise_jets(nodes: Array, series: Array, x: Array) -> Array:
 
 @kernel
 def legendre_moments(nodes: Array, x: Array, weighted: Array, count: int) -> Array:
-    """Sum weighted values against each cell's first Legendre polynomials; x must be increasing."""
+    """Sum weighted values against each cell's first Legendre polynomials.
+
+    Each row of x lies within one cell, and the rows run from left to right.
+    """
     moments = np.zeros((len(nodes) - 1, count))
     cell = 0
-    for i in range(len(x)):
-        while cell < len(moments) - 1 and x[i] > nodes[cell + 1]:
+    for piece in range(len(x)):
+        while cell < len(moments) - 1 and x[piece, x.shape[1] // 2] > nodes[cell + 1]:
             cell += 1
-        y = 2 * (x[i] - nodes[cell]) / (nodes[cell + 1] - nodes[cell]) - 1
-        older, newer = 0.0, weighted[i]
-        for k in range(count):
-            moments[cell, k] += newer
-            older, newer = newer, ((2 * k + 1) * y * newer - k * older) * (1 / (k + 1))
+        for i in range(x.shape[1]):
+            y = 2 * (x[piece, i] - nodes[cell]) / (nodes[cell + 1] - nodes[cell]) - 1
+            older, newer = 0.0, weighted[piece, i]
+            for k in range(count):
+                moments[cell, k] += newer
+                older, newer = newer, ((2 * k + 1) * y * newer - k * older) * (1 / (k + 1))
     return moments
 
 

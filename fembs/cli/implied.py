@@ -1,0 +1,42 @@
+"""``fembs implied``."""
+
+import dataclasses
+from typing import Annotated
+
+from typer import Option as Flag
+
+from ..errors import InputError
+from ..pricing.implied import implied_vol
+from .contract import ContractOptions
+from .output import AsJson, formatted, print_columns, print_json
+
+
+def command(
+    contract: ContractOptions,
+    value: Annotated[list[float], Flag(help="The price to match; one for each spot.")],
+    tol: Annotated[float | None, Flag(help="The accuracy of the prices that are matched.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the volatility at which a one-factor contract has a given price.
+
+    \b
+    Example:
+      fembs implied put --strike 100 --maturity 1 --rate 0.03 --exercise american --spot 100 --value 4.82
+    """  # noqa: D301
+    if contract.vol is not None:
+        raise InputError("--vol is what this command finds; leave it out")
+    spots = contract.spots
+    if len(spots) != len(value):
+        raise InputError(
+            f"there are {len(spots)} spots but {len(value)} values; give one --value for each --spot"
+        )
+    model = dataclasses.replace(contract, vol="0").model()
+    columns = {
+        "spot": spots,
+        "value": value,
+        "vol": implied_vol(contract.option(), model, spot=spots, value=value, tol=tol),
+    }
+    if as_json:
+        print_json(columns)
+    else:
+        print_columns({name: formatted(column, ".8g") for name, column in columns.items()})
