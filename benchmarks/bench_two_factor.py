@@ -80,11 +80,9 @@ def report(title, runs):
         theirs, more = harness.fastest_within(runs["QuantLib"], target), ""
         if theirs is None:
             theirs, more = min(runs["QuantLib"], key=lambda run: run[1]), "more than "
-        both = (f"{1e3 * run[0]:,.0f} ms ({run[2]}, error {run[1]:.1e})" for run in (ours, theirs))
-        print(
-            "  {:.0e}: fembs {}, QuantLib {}".format(target, *both),
-            f"- {more}{theirs[0] / ours[0]:.0f} times",
-        )
+        print(f"  to {target:.0e}: {more}{theirs[0] / ours[0]:.0f} times faster")
+        for name, run in zip(runs, (ours, theirs), strict=True):
+            print(f"    {name:9} {1e3 * run[0]:9,.0f} ms, error {run[1]:.1e} ({run[2]})")
 
 
 def large_solve(cells):
