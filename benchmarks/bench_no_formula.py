@@ -14,23 +14,24 @@ LOCAL = dataclasses.replace(MODEL, vol=peer.smooth_local_vol)
 CALL = fembs.Option(fembs.Call(100), 1)
 
 
-def compare(name, option, model, targets, exact=None):
+def compare(name, option, model, exact=None):
     """Without an outside value, the reference is our own tightest price, which QuantLib has to approach."""
     exact = exact or fembs.price(option, model, spot=100, tol=2e-7).value
     engine = peer.finite_differences(option, model, 100)
     ours = peer.ours(option, model, 100, lambda quote: abs(quote.value - exact), [1e-3, 1e-4, 1e-5, 1e-6])
-    ratios = (1 / 4, 64) if option.exercise else (1 / 64, 2)
-    theirs = peer.sweep(lambda *grid: abs(engine(*grid).NPV() - exact), target=min(targets), ratios=ratios)
-    for target in targets:
-        peer.report(name, target, ours, theirs)
+    ratios = (1 / 8, 16) if option.exercise else (1 / 32, 1)
+    theirs = peer.sweep(
+        lambda *grid: abs(engine(*grid).NPV() - exact), target=2e-7, longest=0.5, ratios=ratios
+    )
+    peer.report(name, 1e-4, ours, theirs)
     return {"fembs.price": ours, "QuantLib, best grid": theirs}
 
 
 def main():
     cases = {
-        "American put": (AMERICAN_PUT, MODEL, [1e-4], oracle.american(AMERICAN_PUT, MODEL, 100)),
-        "American put, quarterly dividends": (AMERICAN_PUT, QUARTERLY, [1e-4]),
-        "Call, local volatility": (CALL, LOCAL, [1e-4, 1e-5]),
+        "American put": (AMERICAN_PUT, MODEL, oracle.american(AMERICAN_PUT, MODEL, 100)),
+        "American put, quarterly dividends": (AMERICAN_PUT, QUARTERLY),
+        "Call, local volatility": (CALL, LOCAL),
     }
     harness.draw("no_formula", {name: compare(name, *case) for name, case in cases.items()})
 

@@ -1,5 +1,6 @@
 """QuantLib's finite-difference engines, swept over grids so that each accuracy gets its best one."""
 
+import functools
 import itertools
 
 import harness
@@ -60,23 +61,30 @@ def finite_differences(option, model, spot):
 
 
 def sweep(error_of, *, target, longest=1.0, ratios=(1 / 32, 16)):
-    """Run ``error_of(points, steps, damping)`` from small grids up; return (seconds, error, grid) tuples.
+    """Run ``error_of(points, steps, damping)`` from small grids up.
 
-    It stops once grids take clearly longer than the best that reaches the target, or `longest` seconds.
+    Return (seconds, error, grid, own error) for each. Among hundreds of grids, some hit any accuracy because
+    errors in space and in time cancel, and nobody could know which. So a grid's `error` is the largest of
+    its own and those of the next finer grids in space and in time.
     """
-    grids = [
-        grid
-        for grid in itertools.product(SPACE_POINTS, TIME_STEPS)
-        if ratios[0] <= grid[1] / grid[0] <= ratios[1]
-    ]
-    runs = []
-    for (points, steps), damping in itertools.product(sorted(grids, key=np.prod), (0, 2)):
-        error, seconds = harness.timed(lambda: error_of(points, steps, damping))  # noqa: B023
-        if seconds < 0.05:
-            seconds = min(seconds, harness.timed(lambda: error_of(points, steps, damping))[1])  # noqa: B023
-        runs.append((seconds, error if np.isfinite(error) else np.inf, (points, steps, damping)))
+    places = itertools.product(range(len(SPACE_POINTS)), range(len(TIME_STEPS)))
+    places = [(i, j) for i, j in places if ratios[0] <= TIME_STEPS[j] / SPACE_POINTS[i] <= ratios[1]]
+    measured, runs = {}, []
+    for _, diagonal in itertools.groupby(sorted(places, key=sum), key=sum):
+        times = []
+        for (i, j), damping in itertools.product(diagonal, (0, 2)):
+            call = functools.partial(error_of, SPACE_POINTS[i], TIME_STEPS[j], damping)
+            error, seconds = harness.timed(call)
+            times.append(min(seconds, harness.timed(call)[1]) if seconds < 0.05 else seconds)
+            measured[i, j, damping] = times[-1], error if np.isfinite(error) else np.inf
+        runs = []
+        for (i, j, damping), (seconds, own) in measured.items():
+            finer = [measured.get(place) for place in ((i + 1, j, damping), (i, j + 1, damping))]
+            if all(finer):
+                error = max(own, *(each[1] for each in finer))
+                runs.append((seconds, error, (SPACE_POINTS[i], TIME_STEPS[j], damping), own))
         best = harness.fastest_within(runs, target)
-        if min(run[0] for run in runs[-4:]) > (min(1.3 * best[0], longest) if best else longest):
+        if min(times) > (min(1.3 * best[0], longest) if best else longest):
             break
     return runs
 
@@ -103,12 +111,22 @@ def ours(option, model, spot, error_of, tolerances):
     ]
 
 
-def report(name, target, our_runs, their_runs):
-    """Print both sides at one accuracy. Ours is the call that asks for it, not the luckiest that meets it."""
-    seconds, error, _ = next(run for run in our_runs if run[2] == target)
-    best = harness.fastest_within(their_runs, target)
-    theirs = f"{1e3 * best[0]:.1f} ms on {best[2]}: {best[0] / seconds:,.0f} times" if best else "not reached"
+def report(name, tol, our_runs, their_runs):
+    """Print our call at `tol` beside QuantLib's best grids for that error, and for the error that we made."""
+    seconds, made, _ = next(run for run in our_runs if run[2] == tol)
+
+    def beside(runs, error):
+        if best := harness.fastest_within(runs, error):
+            return f"{1e3 * best[0]:.1f} ms on {best[2]}, {best[0] / seconds:,.1f} times ours"
+        slowest = harness.frontier(runs)[-1]
+        return (
+            f"only {slowest[1]:.1e} in {1e3 * slowest[0]:.0f} ms, over {slowest[0] / seconds:,.0f} times ours"
+        )
+
+    print(f"{name}, tol {tol:g}: fembs takes {1e3 * seconds:.3f} ms and errs by {made:.1e}")
+    print(f"    QuantLib to tol: {beside(their_runs, tol)}")
+    print(f"    QuantLib to our error: {beside(their_runs, made)}")
     print(
-        f"{name} at {target:g}: fembs {1e3 * seconds:.3f} ms (error {error:.1e}); QuantLib {theirs}",
+        f"    its luckiest grid to tol: {beside([(run[0], run[3], run[2]) for run in their_runs], tol)}",
         flush=True,
     )
