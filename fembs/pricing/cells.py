@@ -43,6 +43,11 @@ class UnitCell:
                 matrices(forms.log_operator, diffusion=0.0, drift=0.0, rate=1.0),
             ]
         )
+        # What constant coefficients leave of it: the matrices of unit diffusion and of unit drift.
+        self.constant_parts = [
+            matrices(forms.log_operator, diffusion=diffusion, drift=drift, rate=0.0).reshape(cell.count, -1)
+            for diffusion, drift in ((1.0, 0.0), (0.0, 1.0))
+        ]
 
 
 @cache

@@ -12,6 +12,7 @@ from ..problem.problem import Problem
 from ..stepping.events import Profile
 from .layout import Layout
 from .obstacle import Lane, march_together
+from .paying import is_paying_vanilla, march_paying
 from .quote import Estimate
 
 _MAX_WORK = 4e8
@@ -43,13 +44,20 @@ class _Climb:
         self.first_level = int(
             min(max(math.log(1e-4 * problem.scale * min(reach.deviation, 1) / self.tol, 8) - 1, 0), 3)
         )
-        self.structure = len(shares), problem.model.constant, id(self) if len(self._equations) > 1 else 0
+        self.march = march_paying if is_paying_vanilla(problem) else march_together
+        self.steady = problem.model.constant
+        knock_in, side = len(self._equations) > 1, getattr(problem.payoff, "side", 0)
+        self.structure = self.march, self.steady, side, len(shares), knock_in and id(self)
+        self._finest: tuple[int, Array] = -1, np.empty(0)
         self._values: list[Array] = []
         self.error = np.full(len(self.spots), np.inf)
 
     def lane(self, level: int, shifted: Problem | None = None) -> Lane:
         equations = self._equations if shifted is None else self.layout.equations(shifted.model)
-        return Lane(equations, self.layout.nodes(self.cells << level), self.tol / 20)
+        if level > self._finest[0]:
+            # The meshes are nested, and several levels are always needed.
+            self._finest = level + 3, self.layout.nodes(self.cells << (level + 3))
+        return Lane(equations, self._finest[1][:: 1 << (self._finest[0] - level)].copy(), self.tol / 20)
 
     def step_counts(self, level: int) -> list[int]:
         return [int(steps) << level for steps in self.steps]
@@ -63,18 +71,22 @@ class _Climb:
             rounding = 1e-12 * np.abs(self._values[-1])
             plain, extrapolated, before = (
                 np.maximum(np.abs(change) - rounding, 0).max(axis=0)
-                for change in (latest, (4 * latest - earlier) / 3, earlier)
+                for change in (latest, (4 * latest - earlier) / 2, earlier)
             )
-            self.error = np.maximum(extrapolated, np.maximum(plain / 5, before / 20)) + self.layout.truncation
+            error = np.maximum(extrapolated, np.maximum(plain / 5, before / 20))
+            # At the exercise boundary, the error jumps about with the place of the nearest node.
+            gaps = np.abs(self._values[-1] - self.layout.problem.payoff(self._probes))[:5]
+            self.error = np.where(gaps.min(axis=0) < error, 2.5, 1) * error + self.layout.truncation
 
     def estimate(self) -> Estimate:
         rows = self._profile.at(self.spots, True)
-        rows[0] += (self._values[-1][0] - self._values[-2][0]) / 3
+        held = rows[0] != self.layout.problem.payoff(self.spots)
+        rows[0] += held * (self._values[-1][0] - self._values[-2][0]) / 3
         level = self._level
 
         def reprice(shifted: Problem) -> Array:
             coarse, fine = (
-                march_together([self.lane(k, shifted)], self.step_counts(k))[0].value(self.spots)
+                self.march([self.lane(k, shifted)], self.step_counts(k))[0].value(self.spots)
                 for k in (level - 1, level)
             )
             return (4 * fine - coarse) / 3
@@ -90,11 +102,11 @@ def _climb_together(climbs: list[_Climb]) -> None:
     )
     for climb in climbs:
         climb.cells, climb.steps = apportion(cells, climb.cells), steps
-    effort = cells * steps.sum() * (1 if climbs[0].structure[1] else 3)
+    effort = cells * steps.sum() * (1 if climbs[0].steady else 3)
     level = min(climb.first_level for climb in climbs)
     level = min(level, max(int(math.log(_MAX_WORK / effort, 4)) - 2, 0))
     for count in range(1, 99):
-        profiles = march_together([climb.lane(level) for climb in climbs], climbs[0].step_counts(level))
+        profiles = climbs[0].march([climb.lane(level) for climb in climbs], climbs[0].step_counts(level))
         for climb, profile in zip(climbs, profiles, strict=True):
             climb.record(level, profile)
         climbs = [climb for climb in climbs if not climb.error.max() <= climb.tol]

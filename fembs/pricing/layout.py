@@ -19,7 +19,7 @@ from ..problem.payoffs import Payoff
 from ..problem.problem import Problem
 from ..problem.reach import Focus, Reach, merged
 
-_WINDOW = np.array([-0.3, -0.1, 0.1, 0.3])
+_WINDOW = np.array([0, -0.008, 0.008, -0.025, 0.025, -0.1, 0.1, -0.3, 0.3])
 _MAX_SPOT_FOCI, _MAX_VOL_BREAKS = 32, 500
 _MAX_MEASURE = 1000.0
 
@@ -199,4 +199,4 @@ class Layout:
 
         At a single point, two solutions may agree by chance.
         """
-        return spots * np.exp(np.append(0.0, _WINDOW * min(self.reach.deviation, 1.0)))[:, None]
+        return spots * np.exp(_WINDOW * min(self.reach.deviation, 1.0))[:, None]

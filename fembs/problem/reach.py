@@ -3,6 +3,7 @@
 Default domains and graded meshes both follow from these lengths.
 """
 
+import bisect
 import itertools
 import math
 import operator
@@ -124,7 +125,19 @@ class Reach:
         for dividends in problem.dividends.values():
             if cash := sum(dividend.cash for dividend in dividends):
                 foci.append(Focus(*self._sources(cash), self.deviation))
+        if early and self._cash and (waits := self._costs_of_waiting()):
+            foci += [
+                Focus(math.log(cost), math.log(cost), self.deviation) for cost in (min(waits), max(waits))
+            ]
         return merged(foci)
+
+    def _costs_of_waiting(self) -> list[float]:
+        """Return the small spots below which a put is exercised, not held until a dividend wipes them out."""
+        problem, paid = self._problem, sorted(self._problem.dividends)
+        most = float(problem.payoff(1e-9 * problem.scale))
+        waits = [(t, paid[bisect.bisect_right(paid, t)]) for t in problem.event_dates if t < paid[-1]]
+        costs = [most * (1 - problem.discount(*wait)) for wait in waits]
+        return [cost for cost in costs if cost > 1e-9 * problem.scale]
 
     def _carry_balances(self, kinks: list[float]) -> list[float]:
         """Return the spots rK/q at which holding and exercising earn the same, where exercise pays."""

@@ -217,3 +217,30 @@ def test_an_exercised_value_is_carried_through_dividends_without_bias():
     model = BlackScholes(rate=0.03, vol=0.2, dividends=[Dividend(t, cash=5) for t in (0.01, 0.05)])
     quote = fembs.price(Option(fembs.AssetCall(100), 0.1, exercise=American()), model, spot=125, tol=1e-6)
     assert quote.value == pytest.approx(125, rel=0, abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", [Put, Call])
+@pytest.mark.parametrize(
+    ("rate", "dividend_yield", "cash"),
+    [(0.06, 0.01, 1), (0.02, 0.07, 4), (-0.02, -0.04, 1), (0.05, 0.01, 45)],
+)
+def test_compiled_dividends_agree_with_the_general_events(kind, rate, dividend_yield, cash):
+    dividends = [Dividend(0.1, cash=cash), Dividend(0.5, fraction=0.03), Dividend(0.9, cash=cash)]
+    model = BlackScholes(rate=rate, dividend_yield=dividend_yield, vol=0.35, dividends=dividends)
+    option, spots = Option(kind(100), 1, exercise=American()), [3, 50, 100, 170, 900]
+    tuned, general = (fembs.price(each, model, spot=spots) for each in (option, as_users_payoff(option)))
+    assert (np.abs(tuned.value - general.value) <= tuned.error + general.error).all()
+
+
+def test_a_put_on_a_spot_that_the_dividend_will_wipe_out():
+    model = BlackScholes(rate=0.05, vol=0.3, dividends=[Dividend(0.5, cash=60)])
+    spots = np.array([1.5, 2.0, 2.5])
+    solution = fembs.solve(
+        AMERICAN_PUT,
+        model,
+        space=fembs.FiniteElements(degree=2, mesh=np.geomspace(0.05, 400, 250)),
+        steps=1600,
+    )
+    assert fembs.price(AMERICAN_PUT, model, spot=spots).value == pytest.approx(
+        solution.value(spots), rel=0, abs=2e-4
+    )

@@ -19,8 +19,11 @@ _WORK = 7
 
 
 @inlined
-def _sweep(bands: Any, shift: Any, floor: Any, low: Any, high: Any, work: Any) -> None:
-    """Solve with B = shift + bands, keeping pinned rows on the floor and projecting the others on it."""
+def _sweep(bands: Any, shift: Any, floor: Any, low: Any, high: Any, work: Any) -> int:
+    """Solve with B = shift + bands, keeping pinned rows on the floor and projecting the others on it.
+
+    Return the last row that is on the floor; the equations after it hold by construction.
+    """
     size, zero = len(bands), 0.0 * shift
     far_left_1 = left_1 = far_left_2 = left_2 = reduced_2 = zero
     reduced_1 = high
@@ -34,13 +37,15 @@ def _sweep(bands: Any, shift: Any, floor: Any, low: Any, high: Any, work: Any) -
         far_left_1, left_1 = bands[i, 0] * inverse, (bands[i, 1] - right * far_left_2) * inverse
         reduced_1 = where(pinned, floor[i], reduced)
         row[_FAR_LEFT], row[_LEFT], row[_REDUCED] = far_left_1, left_1, reduced_1
-    below_2, below_1 = zero, low
+    below_2, below_1, last = zero, low, 0
     work[_PAD, _VALUE], work[size - 1 + _PAD, _VALUE] = low, high
     for i in range(1, size - 1):
         row = work[i + _PAD]
         free = row[_REDUCED] - row[_FAR_LEFT] * below_2 - row[_LEFT] * below_1
         below_2, below_1 = below_1, maximum(free, floor[i])
         row[_VALUE] = below_1
+        last = i if any_lane(free <= floor[i]) else last
+    return last
 
 
 @inlined
@@ -57,9 +62,9 @@ def _settle(bands: Any, shift: Any, floor: Any, low: Any, high: Any, slack: Any,
     """Solve one step's complementarity problem; return the number of sweeps."""
     size = len(bands)
     for sweeps in range(1, size):
-        _sweep(bands, shift, floor, low, high, work)
+        last = _sweep(bands, shift, floor, low, high, work)
         worst = 0.0 * shift
-        for i in range(1, size - 1):
+        for i in range(1, last + 1):
             change, value = _correction(bands, shift, work, i), work[i + _PAD, _VALUE]
             worst = maximum(abs(maximum(change, floor[i] - value)) - 1e-14 * abs(value), worst)
         # Quadratics do not give an M-matrix, so a marginal node can flip for ever; the slack then grows.

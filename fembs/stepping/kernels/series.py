@@ -83,3 +83,39 @@ def largest_changes(coarse: Array, fine: Array) -> Array:
         if not abs(coarse[i, 0] - fine[i, 0]) < 0.02 * fine[i, 1] < 1e50:
             changes[i] = np.inf
     return changes
+
+
+@kernel
+def held_derivatives(points: Array, values: Array, touching: Array, x: Array) -> Array:
+    """Return rows of u_x, u_xx and a flag at x, from the quartic through the nearest points off the floor.
+
+    The flag is 1 between two touching points, 0 where the derivatives hold, and −1 where points are lacking.
+    """
+    rows, table = np.zeros((3, len(x))), np.empty(5)
+    for i in range(len(x)):
+        left = min(max(np.searchsorted(points, x[i]) - 1, 0), len(points) - 2)
+        if touching[left] and touching[left + 1]:
+            rows[2, i] = 1
+            continue
+        first = last = left + 1 if touching[left] else left
+        for _ in range(4):
+            down = first > 0 and not touching[first - 1]
+            up = last < len(points) - 1 and not touching[last + 1]
+            if down and not (up and points[last + 1] - x[i] < x[i] - points[first - 1]):
+                first -= 1
+            elif up:
+                last += 1
+        if last - first < 4:
+            rows[2, i] = -1
+            continue
+        for k in range(5):
+            table[k] = values[first + k]
+        for order in range(1, 5):
+            for k in range(4, order - 1, -1):
+                table[k] = (table[k] - table[k - 1]) / (points[first + k] - points[first + k - order])
+        value = slope = bend = 0.0
+        for k in range(4, -1, -1):
+            offset = x[i] - points[first + k]
+            value, slope, bend = value * offset + table[k], slope * offset + value, bend * offset + 2 * slope
+        rows[0, i], rows[1, i] = slope, bend
+    return rows
