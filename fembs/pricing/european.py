@@ -67,11 +67,6 @@ def _evolution(degree: int) -> Array:
 
 
 @cache
-def _step_response(degree: int) -> Array:
-    return _evolution(degree).sum(axis=0).reshape(1, len(_READ), -1)
-
-
-@cache
 def _to_powers(degree: int) -> Array:
     """Return the map from a Legendre series to the powers of its value, slope and curvature in y."""
     powers = np.zeros((degree + 1, 3, degree + 1))
@@ -83,15 +78,16 @@ def _to_powers(degree: int) -> Array:
 
 
 def _solve(data: Array, degree: int) -> Array:
-    """Return the series of the unit step's solution and, after it, those for each row of initial data."""
-    return np.concatenate(
-        [_step_response(degree), (data @ _evolution(degree)).reshape(len(data), len(_READ), -1)]
-    )
+    """Return the solution's series for each row of initial data."""
+    return (data @ _evolution(degree)).reshape(len(data), len(_READ), -1)
 
 
 def _solve_to(deviations: Array, which: Any, jump: Array, bend: Array, tol: Any) -> tuple[Array, Array]:
     """Raise the degree until it changes the solution by less than `tol`; return the series and that bound."""
-    data = np.expm1(deviations[:, None] * _POINTS)
+    # The unit step comes first, and then e^(νy) − 1 for each ν.
+    data = np.multiply.outer(np.append(0.0, deviations), _POINTS)
+    np.expm1(data, out=data)
+    data[0] = 1
     size = np.abs(jump) + np.abs(bend) * np.minimum(deviations, 1)[which]
     # Two degrees buy about two digits, so the first pair nearly always does.
     digits = np.log10(np.max(size / tol, initial=1.0))
@@ -99,9 +95,11 @@ def _solve_to(deviations: Array, which: Any, jump: Array, bend: Array, tol: Any)
     fine = _solve(data, _DEGREES[first])
     for degree in _DEGREES[first + 1 :]:
         coarse, fine = fine, _solve(data, degree)
-        change = fine.copy()
-        change[:, :, : coarse.shape[2]] -= coarse
-        bounds = np.abs(change).sum(axis=2).max(axis=1)
+        shared = coarse.shape[2]
+        change = np.abs(np.subtract(coarse, fine[:, :, :shared], out=coarse), out=coarse)
+        bounds = (np.einsum("nck->cn", change) + np.einsum("nck->cn", np.abs(fine[:, :, shared:]))).max(
+            axis=0
+        )
         error = np.abs(jump) * bounds[0] + np.abs(bend) * bounds[1:][which] + _ROUNDING * size
         if (error <= tol).all():
             break

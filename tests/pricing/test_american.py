@@ -233,14 +233,13 @@ def test_compiled_dividends_agree_with_the_general_events(kind, rate, dividend_y
 
 
 def test_a_put_on_a_spot_that_the_dividend_will_wipe_out():
-    model = BlackScholes(rate=0.05, vol=0.3, dividends=[Dividend(0.5, cash=60)])
-    spots = np.array([1.5, 2.0, 2.5])
+    model = BlackScholes(rate=0.05, vol=0.3, dividends=[Dividend(0.1, cash=60)])
+    space = fembs.FiniteElements(degree=2, mesh=[0.001, *np.geomspace(0.05, 2, 800), 20])
     solution = fembs.solve(
-        AMERICAN_PUT,
-        model,
-        space=fembs.FiniteElements(degree=2, mesh=np.geomspace(0.05, 400, 250)),
-        steps=1600,
+        Option(Put(100), 0.1, exercise=American()), model, space=space, steps=600, time_grid="uniform"
     )
+    spots = [0.4, 0.5, 0.55]
+    assert solution.value(0.5) > max(99.5, 100 * math.exp(-0.005)) + 5e-4
     assert fembs.price(AMERICAN_PUT, model, spot=spots).value == pytest.approx(
-        solution.value(spots), rel=0, abs=2e-4
+        solution.value(spots), rel=0, abs=1e-4
     )

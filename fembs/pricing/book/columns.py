@@ -179,10 +179,21 @@ def _numbers(name: str, cells: Array, faults: Array) -> Array:
     return values
 
 
-def _choices(name: str, cells: Array, faults: Array) -> Array:
+def _distinct_texts(cells: Array) -> tuple[list[str], Array]:
+    """Return the different texts of a column, and the place of each cell among them."""
+    which = np.full(len(cells), -1)
     distinct: dict[str, int] = {}
-    texts = cells.tolist() if cells.dtype.kind == "U" else map(_text, cells.tolist())
-    which = np.array([distinct.setdefault(text, len(distinct)) for text in texts], dtype=int)
+    # Such a column holds few words, which whole-array comparisons find much faster than a loop.
+    while cells.dtype.kind == "U" and len(distinct) < 8 and which.min(initial=0) < 0:
+        word = cells[which.argmin()]
+        which[cells == word] = distinct[str(word)] = len(distinct)
+    rest = np.flatnonzero(which < 0)
+    which[rest] = [distinct.setdefault(_text(cell), len(distinct)) for cell in cells[rest].tolist()]
+    return list(distinct), which
+
+
+def _choices(name: str, cells: Array, faults: Array) -> Array:
+    distinct, which = _distinct_texts(cells)
     places, reasons = np.zeros(len(distinct), dtype=int), np.full(len(distinct), "", dtype=object)
     options = {option: place for place, option in enumerate(CHOICES[name]) if option}
     for index, text in enumerate(distinct):
