@@ -15,14 +15,15 @@ from .plane_solution import TwoFactorSolution
 from .problem.option import Option
 from .problem.plane_equation import PlaneEquation
 from .problem.plane_models import PlaneModel
-from .problem.plane_problem import PlaneProblem, read_states
+from .problem.plane_problem import NO_DIFFUSION, PlaneProblem, read_states
 from .solution import Stats
 from .stepping.plane_contract import PlaneContract
+from .stepping.schemes import SCHEMES
 from .stepping.schemes.single_pole import SinglePole
 from .stepping.schemes.splitting import Splitting
 from .stepping.settings import MarchSettings
 
-PLANE_SCHEMES = {"single-pole": SinglePole, "splitting": Splitting}
+PLANE_SCHEMES: dict[str, Any] = {"single-pole": SinglePole, "splitting": Splitting}
 
 
 def solve_plane(
@@ -73,8 +74,8 @@ def triangle_space(space: Any) -> TriangleElements:
 def plane_settings(problem: PlaneProblem, *, scheme: Any = None, **choices: Any) -> MarchSettings:
     """Complete the choices for the march with the defaults that spare factorisations."""
     american_from = problem.calendar.american_from
-    if isinstance(scheme, str) and scheme in PLANE_SCHEMES:
-        scheme = PLANE_SCHEMES[scheme]()
+    if isinstance(scheme, str):
+        scheme = checks.choice("scheme", scheme, {**PLANE_SCHEMES, **SCHEMES})()
     elif scheme is None and american_from < problem.maturity:
         scheme = Splitting() if choices.get("exercise_solver", "policy") == "policy" else None
     elif scheme is None and choices.get("linear_solver", "direct") == "direct":
@@ -111,7 +112,7 @@ def _given_box(domain: Any) -> Array:
 
 
 def _check_solvable(problem: PlaneProblem) -> None:
-    if problem.deviation < 1e-9:
+    if problem.deviation < NO_DIFFUSION:
         raise InputError(
             "with no volatility or no time there is nothing to discretise; price() gives the limit"
         )

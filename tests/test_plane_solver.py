@@ -223,10 +223,11 @@ def test_bad_input_is_explained(make, message):
 
 def test_two_asset_example(tmp_path):
     result = two_asset_american.main(tmp_path, cells=10)
-    # Andersen and Broadie (2004) bound the price with nine exercise dates by 13.892 and 13.934.
-    assert 13.892 < result["bermudan"] < 13.934
+    # The value with nine exercise dates in Glasserman (2004), page 462.
+    assert result["bermudan"] == pytest.approx(13.90, abs=5e-3)
+    # Exercise at nine dates earns most of the premium, and any time about an eighth more.
+    assert result["european"] == pytest.approx(11.196, abs=1e-3)
     assert result["american"] == pytest.approx(14.235, abs=5e-3)
-    assert result["european"] < result["bermudan"]
     assert {path.suffix for path in tmp_path.iterdir()} == {".png", ".vtu"}
 
 

@@ -9,15 +9,15 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..problem.models import BlackScholes
+from ..problem.option import Barrier
 from ..problem.payoffs import CashCall
 from ..problem.plane_models import Heston, PlaneModel, TwoAssets
-from ..problem.plane_problem import PlaneProblem, stretches
+from ..problem.plane_problem import NO_DIFFUSION, PlaneProblem, stretches
 from ..problem.problem import Problem
 from .engines import estimate_price
 from .plane_ladder import PlaneEstimate, climb
 from .plane_layouts import HestonLayout, PairLayout, spot_travel, tiles
 
-_NO_DIFFUSION = 1e-9
 _EXERCISE_CHANCES = 2000
 _NEGLIGIBLE = 2e-4
 _NEVER = 30.0
@@ -29,7 +29,7 @@ def estimate_plane(problem: PlaneProblem, states: Array, tol: float) -> PlaneEst
     barrier = problem.barrier
     if not len(states):
         return PlaneEstimate(np.empty((7, 0)), np.empty(0), lambda model: np.empty(0))
-    if problem.deviation < _NO_DIFFUSION:
+    if problem.deviation < NO_DIFFUSION:
         still = _without_diffusion(problem, states, tol)
         error = still.error + problem.deviation * states[:, : problem.assets].sum(axis=1)
         return PlaneEstimate(still.rows, error, lambda model: _afresh(problem, model, states, tol))
@@ -40,6 +40,9 @@ def estimate_plane(problem: PlaneProblem, states: Array, tol: float) -> PlaneEst
         return _joined([np.flatnonzero(settled), np.flatnonzero(~settled)], parts)
     if problem.assets == 2 and (lifted := _lifted(problem, states)) is not states:
         return _extrapolated(problem, lifted, states, tol)
+    if barrier and (reachable := _reachable_barrier(problem, states)) != barrier:
+        option = dataclasses.replace(problem.option, barrier=reachable)
+        return estimate_plane(PlaneProblem(option, problem.model, states), states, tol)
     if barrier or problem.option.exercise:
         return _on_meshes(problem, states, tol)
     return _by_forward(problem, states, tol)
@@ -119,6 +122,17 @@ def _settled(problem: PlaneProblem, states: Array) -> Array:
         above = corners @ lines[:, :2].T > lines[:, 2]
         settled |= (above == above[:, :1]).all(axis=(1, 2))
     return settled
+
+
+def _reachable_barrier(problem: PlaneProblem, states: Array) -> Barrier | None:
+    """Return the barrier without those levels that no path reaches, which would only stretch the mesh."""
+    barrier = problem.barrier
+    assert barrier is not None
+    assert isinstance(problem.model, Heston)
+    down, up = spot_travel(problem.model, problem.maturity, _NEVER)
+    lower = barrier.lower if (barrier.lower or 0) > states[:, 0].min() * math.exp(-down) else None
+    upper = barrier.upper if (barrier.upper or np.inf) < states[:, 0].max() * math.exp(up) else None
+    return dataclasses.replace(barrier, lower=lower, upper=upper) if lower or upper else None
 
 
 def _landmarks(problem: PlaneProblem, model: Heston) -> Array:

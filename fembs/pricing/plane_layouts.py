@@ -234,7 +234,7 @@ class HestonLayout(PlaneLayout):
         bottom, top = variance_range(model, problem.maturity, math.sqrt(2 * level.rarity) - 0.2)
         down, up = spot_travel(model, problem.maturity, level.rarity)
         low, high = self._x.min() - down, self._x.max() + up
-        low, high = np.fmax(low, self._barriers[0]), np.fmin(high, self._barriers[1])
+        low, high = np.where(np.isnan(self._barriers), [low, high], self._barriers)
         # A kink is singular at v = 0, so higher degrees need a deeper grading towards it.
         shrink = 1.3 ** max(level.degree - 4, 0)
         foci, (corner,) = heston_foci(problem)
@@ -250,7 +250,12 @@ class HestonLayout(PlaneLayout):
             path = sorted([model.v0, max(2 * mean - model.v0, 0.0)])
             variance_foci.append(Focus(path[0], path[1], max(2 * spread, mean / 4)))
         return (
-            graded_axis(foci, anchors, density=0.85 * level.density, floor=0.25),
+            graded_axis(
+                foci,
+                anchors,
+                density=0.85 * level.density,
+                floor=0.25 if np.isnan(self._barriers[1]) else 1.0,
+            ),
             graded_axis(variance_foci, np.array([bottom, top]), density=0.7 * level.density, floor=1 / top),
         )
 

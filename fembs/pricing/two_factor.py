@@ -13,7 +13,7 @@ from ..problem.greeks import shaped
 from ..problem.option import Option
 from ..problem.payoffs import CashCall, CashPut
 from ..problem.plane_models import Heston, PlaneModel
-from ..problem.plane_problem import PlaneProblem, read_states, user_greeks
+from ..problem.plane_problem import NO_DIFFUSION, PlaneProblem, read_states, user_greeks
 from .one_factor import meets_tolerance, rounding_error
 from .plane_engines import estimate_plane
 from .quote import Quote
@@ -35,6 +35,10 @@ def quote_two_factor(
         raise InputError(
             f"volatility times the root of maturity is {problem.deviation:g}, and two factors allow "
             f"{_MAX_DEVIATION:g}; a volatility of 20% is 0.2, and its variance is 0.04"
+        )
+    if "vega" in greeks and problem.maturity > 0 and problem.deviation < NO_DIFFUSION:
+        raise InputError(
+            "with no volatility at all, two factors have no mesh to take vega on; give a small one"
         )
     tol = DEFAULT_TOLERANCE * problem.scale if tol is None else tol
     rows, error, reprice = estimate_plane(problem, states, tol)

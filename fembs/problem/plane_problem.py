@@ -22,6 +22,9 @@ from .plane_models import Heston, PlaneModel
 from .problem import Problem
 from .reach import typical_spot
 
+NO_DIFFUSION = 1e-9
+"""The standard deviation of log S below which a problem counts as deterministic."""
+
 
 def read_states(model: PlaneModel, spot: ArrayLike, variance: Any = None) -> tuple[Array, tuple[int, ...]]:
     """Return the user's spots as states, and the shape that one number for each should have."""

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..problem.plane_equation import PlaneEquation, sample_in_time
 from ..system import PlaneDiscretisation
+from ..tiling import facet_keys
 from .boundary import Dirichlet, Rows
 
 
@@ -81,9 +82,9 @@ def boundary_parts(
         boundary = Dirichlet()
         if equation.problem.assets == 1:
             rest &= ~np.isclose(ends[:, 0, 1], ends[:, 1, 1], rtol=1e-9, atol=0)
-    keys = np.sort(space.outline, axis=1) @ [len(mesh.points), 1]
+    keys = facet_keys(space.outline, len(mesh.points))
     for facets, _ in parts:
-        rest &= ~np.isin(keys, np.sort(facets, axis=1) @ [len(mesh.points), 1])
+        rest &= ~np.isin(keys, facet_keys(facets, len(mesh.points)))
     return [*parts, (space.outline[rest], _condition(boundary))]
 
 

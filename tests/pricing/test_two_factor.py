@@ -141,6 +141,8 @@ def test_a_payoff_of_ones_own_with_an_undeclared_kink():
         fembs.Barrier(upper=120, rebate=2),
         fembs.Barrier(lower=85, knock="in", rebate=2),
         fembs.Barrier(lower=80, upper=130),
+        fembs.Barrier(lower=1e-3, upper=280),
+        fembs.Barrier(upper=1e6),
     ],
 )
 def test_heston_barriers_with_a_steady_variance(barrier):
@@ -149,7 +151,7 @@ def test_heston_barriers_with_a_steady_variance(barrier):
 
 
 def test_double_no_touch_when_the_feller_condition_fails():
-    # The published values of BENCHOP-SLV (von Sydow et al. 2019), whose last digits are not certain.
+    # The published values of BENCHOP-SLV, whose last digits are not certain.
     option = fembs.Option(fembs.CashCall(0), 1, barrier=fembs.Barrier(lower=50, upper=150))
     quote = fembs.price(option, NOT_FELLER, spot=[75, 100, 125, 150], tol=2e-5)
     assert quote.value == pytest.approx([0.834539, 0.899829, 0.668400, 0], abs=2e-5)
