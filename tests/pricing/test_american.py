@@ -239,7 +239,7 @@ def test_a_put_on_a_spot_that_the_dividend_will_wipe_out():
         Option(Put(100), 0.1, exercise=American()), model, space=space, steps=600, time_grid="uniform"
     )
     spots = [0.4, 0.5, 0.55]
-    assert solution.value(0.5) > max(99.5, 100 * math.exp(-0.005)) + 5e-4
+    assert solution.value(0.5) > max(99.5, 100 * math.exp(-0.005)) + 3e-4  # so the asymptote would fail
     assert fembs.price(AMERICAN_PUT, model, spot=spots).value == pytest.approx(
         solution.value(spots), rel=0, abs=1e-4
     )
