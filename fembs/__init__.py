@@ -9,6 +9,13 @@ from .fem.elements.line_legendre_literal import ElementLineLegendreLiteral
 from .fem.elements.tri_bernstein import ElementTriBernstein
 from .fem.forms import heat_operator, log_operator, mass, spot_operator
 from .fem.multiscaling import MultiScaling
+from .fem.plane_forms import (
+    heston_log_operator,
+    heston_spot_operator,
+    two_asset_log_operator,
+    two_asset_spot_operator,
+    weighted_mass,
+)
 from .fem.space import FiniteElements
 from .fem.triangle_space import TriangleElements
 from .io.meshes import read_mesh
@@ -121,6 +128,8 @@ __all__ = [
     "compare",
     "diagnose",
     "heat_operator",
+    "heston_log_operator",
+    "heston_spot_operator",
     "implied_vol",
     "log_operator",
     "mass",
@@ -132,4 +141,7 @@ __all__ = [
     "solve",
     "spot_operator",
     "study",
+    "two_asset_log_operator",
+    "two_asset_spot_operator",
+    "weighted_mass",
 ]
