@@ -23,7 +23,7 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=name_of)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
 def test_samples_run(page, run, tmp_path, monkeypatch):
     """A page's blocks share one namespace. A line ``print(...)  # => text`` must print that text."""
     for folder in ("meshes", "examples"):

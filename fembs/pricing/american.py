@@ -5,6 +5,7 @@ the exercise boundary, so one modified Legendre cell that follows the boundary c
 the degree. A call is the put with spot and strike, and rate and yield, exchanged.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -31,12 +32,15 @@ class Americans(NamedTuple):
     def as_puts(self) -> tuple[Any, Any]:
         """Return rT and qT of the equivalent puts."""
         call = self.side > 0
+        if not np.ndim(call):
+            return (self.dividends, self.interest) if call else (self.interest, self.dividends)
         return np.where(call, self.dividends, self.interest), np.where(call, self.interest, self.dividends)
 
     def boundaries(self) -> Any:
         """Return the number of exercise boundaries: 0 where the European price is the price."""
         earned, lost = self.as_puts()
-        return np.where(earned > 1e-17, 1, np.where(lost >= earned - 1e-17, 0, np.where(earned >= 0, 1, 2)))
+        worthwhile = (earned > 1e-17) | (lost < earned - 1e-17)
+        return worthwhile * (1 + (earned < 0))
 
 
 class _Level(NamedTuple):
@@ -93,7 +97,7 @@ def _distinct(columns: Sequence[Any], count: int) -> tuple[Array, Array]:
     rows = np.empty((count, len(columns)))
     for index, column in enumerate(columns):
         rows[:, index] = column
-    if (rows[:, :3] == rows[0, :3]).all():
+    if count == 1 or (rows[:, :3] == rows[0, :3]).all():
         return rows[:1], np.zeros(count, dtype=np.intp)
     order = np.lexsort(rows.T[:3])
     new = np.append(True, (np.diff(rows[order, :3], axis=0) != 0).any(axis=1))
@@ -115,33 +119,41 @@ def _perpetual_boundary(earned: Array, lost: Array, deviation: Array) -> tuple[A
     return held, 2 * earned * gap * -np.expm1(-gap) * deviation / fall**2
 
 
-def _premiums(columns: Sequence[Any], x: Array, tol: Array) -> tuple[Array, Array, Array]:
-    """Climb the levels until each put's premium settles; return its jet at x, its error, and the boundary."""
-    from ..stepping.kernels.series import largest_changes, read_premiums
+def _premiums(columns: Sequence[Any], x: Array, tol: Array) -> Array:
+    """Climb the levels until each put's premium settles; return rows of e, e′, e″, its error, and b."""
+    from ..stepping.kernels.series import keep_better, largest_changes
 
     puts, which = _distinct(columns, len(x))
-    rows, error, boundary = np.zeros((3, len(x))), np.full(len(x), np.inf), np.full(len(x), -np.inf)
-    first = int(min(max(-np.log10(np.median(tol) if len(tol) > 1 else tol[0]) - 6.1, 0), 5))
-    coarse, fine = (_march(puts, level) for level in _LEVELS[first : first + 2])
-    latest, waiting = largest_changes(coarse, fine), np.arange(len(x))
+    best, waiting = np.zeros((5, len(x))), np.arange(len(x))
+    best[3], best[4] = np.inf, -np.inf
+    first = int(min(max(-math.log10(np.median(tol) if len(tol) > 1 else tol[0]) - 6.1, 0), 5))
+    coarse, fine = _march(puts, _LEVELS[first]), _march(puts, _LEVELS[first + 1])
+    latest = largest_changes(coarse, fine)
     for level in _LEVELS[first + 2 :]:
         coarse, fine = fine, _march(puts, level)
         earlier, latest = latest, largest_changes(coarse, fine)
         # Two levels can agree by chance, so the change before has a say.
-        change = np.maximum(1.5 * latest, earlier / 10)[which] + _ROUNDING
-        # Well inside the exercise region, the premium's accuracy is of no concern.
-        change[(x[waiting] < (fine[:, 0] - 0.1 * fine[:, 1])[which]) & (change < 1e-4)] = 0.0
-        better = change < error[waiting]
-        improved, theirs = waiting[better], which[better]
-        rows[:, improved] = read_premiums(fine, theirs, x[improved])
-        error[improved], boundary[improved] = change[better], fine[theirs, 0]
-        unmet = error[waiting] > np.maximum(tol[waiting], 2 * _ROUNDING)
+        keep_better(fine, np.maximum(1.5 * latest, earlier / 10) + _ROUNDING, which, waiting, x, best)
+        unmet = best[3, waiting] > np.maximum(tol[waiting], 2 * _ROUNDING)
         if not unmet.any():
             break
-        waiting = waiting[unmet]
-        left, which = np.unique(which[unmet], return_inverse=True)
-        puts, fine, latest = puts[left], fine[left], latest[left]
-    return rows, error, boundary
+        waiting, which = waiting[unmet], which[unmet]
+        if len(puts) > 1:
+            left, which = np.unique(which, return_inverse=True)
+            puts, fine, latest = puts[left], fine[left], latest[left]
+    return best
+
+
+def _retry_falling(puts: Sequence[Any], x: Array, tol: Array, premiums: Array) -> None:
+    """Improve, in place, the premiums that did not settle because their spot falls too fast."""
+    earned, lost, deviation, _ = np.broadcast_arrays(*puts, x)
+    (rows,) = np.nonzero((premiums[3] > tol) & (lost - earned + deviation**2 / 2 > 6 * deviation))
+    if len(rows):
+        falling = earned[rows], lost[rows], deviation[rows]
+        boundary, loss = _perpetual_boundary(*falling)
+        again = _premiums((*falling, boundary), x[rows], tol[rows] / 2)
+        again[3] += loss
+        premiums[:, rows] = np.where(again[3] < premiums[3, rows], again, premiums[:, rows])
 
 
 def price_americans(contracts: Americans, spots: Array, tol: Any) -> tuple[Array, Array, Array]:
@@ -157,25 +169,11 @@ def price_americans(contracts: Americans, spots: Array, tol: Any) -> tuple[Array
 
     call, spots_or_least = side > 0, np.maximum(spots, 1e-150 * strike)
     x, unit = -side * np.log(spots_or_least / strike), np.where(call, spots_or_least, strike)
-    earned, lost, deviation, x, allowed = np.broadcast_arrays(
-        *contracts.as_puts(), deviation, x, 0.9 * tol / unit
-    )
-    jets, change, boundary = _premiums((earned, lost, deviation, np.nan), x, allowed)
-    if not (change <= allowed).all():
-        (falling,) = np.nonzero((change > allowed) & (lost - earned + deviation**2 / 2 > 6 * deviation))
-        if len(falling):
-            held, loss = _perpetual_boundary(earned[falling], lost[falling], deviation[falling])
-            again = _premiums(
-                (earned[falling], lost[falling], deviation[falling], held), x[falling], allowed[falling] / 2
-            )
-            better = again[1] + loss < change[falling]
-            at = falling[better]
-            jets[:, at], change[at], boundary[at] = (
-                again[0][:, better],
-                (again[1] + loss)[better],
-                held[better],
-            )
-    e, e_x, e_xx = jets
+    puts, allowed = (*contracts.as_puts(), deviation), 0.9 * tol / unit
+    premiums = _premiums((*puts, np.nan), x, allowed)
+    if not (premiums[3] <= allowed).all():
+        _retry_falling(puts, x, allowed, premiums)
+    e, e_x, e_xx, change, boundary = premiums
 
     exercised = x <= boundary
     rows += unit * np.array([e, (call * e - side * e_x) / spots_or_least, (e_xx - e_x) / spots_or_least**2])

@@ -1,6 +1,6 @@
 """Many contracts at once."""
 
 from .book import RESULTS, price_book
-from .columns import OPTIONAL, REQUIRED, plain_name
+from .columns import OPTIONAL, REQUIRED
 
-__all__ = ["OPTIONAL", "REQUIRED", "RESULTS", "plain_name", "price_book"]
+__all__ = ["OPTIONAL", "REQUIRED", "RESULTS", "price_book"]

@@ -61,13 +61,19 @@ def _premium(front: Array, x: float) -> tuple[float, float, float]:
 
 
 @kernel
-def read_premiums(fronts: Array, which: Array, x: Array) -> Array:
-    """Return e, e′ and e″, stacked, of contract ``which[i]`` at ``x[i]`` or, below its boundary, there."""
-    rows = np.empty((3, len(x)))
-    for i in range(len(x)):
-        front = fronts[which[i]]
-        rows[0, i], rows[1, i], rows[2, i] = _premium(front, max(x[i], front[0]))
-    return rows
+def keep_better(fronts: Array, errors: Array, which: Array, places: Array, x: Array, best: Array) -> None:
+    """Enter contract ``which[i]`` in column ``places[i]`` of `best` if it has the smaller error there.
+
+    A column holds e, e′ and e″ at that place's x (or, below the boundary, on it), the error, and b.
+    """
+    for i in range(len(places)):
+        front, error, place = fronts[which[i]], errors[which[i]], places[i]
+        # Well inside the exercise region, the premium's accuracy is of no concern.
+        if x[place] < front[0] - 0.1 * front[1] and error < 1e-4:
+            error = 0.0
+        if error < best[3, place]:
+            best[0, place], best[1, place], best[2, place] = _premium(front, max(x[place], front[0]))
+            best[3, place], best[4, place] = error, front[0]
 
 
 @kernel
