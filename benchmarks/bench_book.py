@@ -60,13 +60,17 @@ def plain():
     for name in ("accurateScheme", "fastScheme"):
         values, seconds = integral_equation(book, getattr(engine, name)())
         print(f"QuantLib {name}: {1e6 * seconds:.1f} µs an option, error {np.abs(values - exact).max():.1e}")
-    one, two = (harness.seconds(lambda n=n: fembs.price_book(book, tol=TOL, threads=n), 3) for n in (1, 2))
     error = np.abs(fembs.price_book(book, tol=TOL)["value"] - exact).max()
-    print(
-        f"fembs: {1e6 * one / ROWS:.1f} µs an option, error {error:.1e}; two threads: {one / two:.2f} times"
-    )
+
+    def seconds_for(rows, threads):
+        return harness.timed(lambda: fembs.price_book(rows, tol=TOL, threads=threads))[1]
+
+    # The runs take turns, because a machine's speed drifts.
+    one, two = np.array([(seconds_for(book, 1), seconds_for(book, 2)) for _ in range(60)]).T
+    print(f"fembs: {1e6 * np.median(one) / ROWS:.1f} µs an option, error {error:.1e}")
+    print(f"two threads: {np.median(one / two):.2f} times as fast")
     larger = make_book(10 * ROWS)
-    ratio = harness.seconds(lambda: fembs.price_book(larger, tol=TOL, threads=1)) / one
+    ratio = np.median([seconds_for(larger, 1) / seconds_for(book, 1) for _ in range(7)])
     print(f"ten times the rows: {ratio:.1f} times as long", flush=True)
 
 

@@ -27,8 +27,8 @@ def _derivative(problem: Problem, reprice: Reprice, name: str, unit: float, tol:
         return (reprice(_shifted(problem, name, step)) - reprice(_shifted(problem, name, -step))) / (2 * step)
 
     if tol >= 1e-7 * problem.scale:
-        # A shorter step would see the nodes that enter and leave an exercise region.
-        return central(3e-3 * unit)
+        # With American exercise, a short step would see the nodes that enter and leave the region.
+        return central((3e-3 if problem.american_from < problem.maturity else 2e-4) * unit)
     return (4 * central(1e-3 * unit) - central(2e-3 * unit)) / 3
 
 

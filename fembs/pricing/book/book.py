@@ -1,5 +1,6 @@
 """`price_book`: a table of contracts in, prices out."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,13 +15,13 @@ from ... import checks
 from ...arrays import Array
 from ...parallel import ordered_map
 from ..one_factor import DEFAULT_TOLERANCE, meets_tolerance
-from .columns import Rows, as_arrays, plain_name, read_rows
+from .columns import Rows, as_arrays, plain_name, read_rows, same_text
 from .general import group_rows, price_requests
 from .plain import price_plain_americans, price_plain_europeans, sort_plain
 
 RESULTS = ("value", "delta", "gamma", "theta", "error", "status")
 # Tasks are cut by the book alone, so that results cannot depend on who runs them.
-_SOLVES_A_TASK, _ROWS_A_TASK, _REQUESTS_A_TASK = 1000, 16_384, 48
+_SOLVES_A_TASK, _ROWS_A_TASK, _REQUESTS_A_TASK = 2000, 16_384, 48
 
 Task = tuple[Callable[[Any], Any], Any]
 
@@ -61,7 +62,7 @@ def price_book(
     rows = read_rows(arrays)
     scale = np.where(rows.strike > 0, rows.strike, np.where(rows.spot > 0, rows.spot, 1.0))
     rows.columns["tol"] = DEFAULT_TOLERANCE * scale if tol is None else np.full(len(scale), tol)
-    results, status = np.full((5, len(scale)), np.nan), np.full(len(scale), "ok", dtype=object)
+    results, status = np.full((5, len(scale)), np.nan), same_text("ok", len(scale))
 
     with ExitStack() as stack:
         # The matrix products are small, and BLAS's own threads would only fight with ours.
@@ -105,10 +106,13 @@ def _price_rows(rows: Rows, executor: Any, results: Array, status: Array) -> Non
 
 
 def _chunks(places: Array, key: Array) -> Iterator[Array]:
-    """Cut rows into tasks, keeping together those with equal keys."""
-    places = places[np.argsort(key[places], kind="stable")]
+    """Cut rows into tasks, keeping together those with equal keys. The slowest tasks come first."""
+    places = places[np.argsort(-key[places])]
     solves = np.cumsum(np.diff(key[places], prepend=np.nan) != 0) - 1
-    for part in np.split(places, np.flatnonzero(np.diff(solves // _SOLVES_A_TASK)) + 1):
+    # Tasks of one size, and an even number of them, leave no thread to finish alone.
+    count = solves.max(initial=0) + 1
+    tasks = 2 * math.ceil(count / _SOLVES_A_TASK / 2) if count > 256 else 1
+    for part in np.split(places, np.flatnonzero(np.diff(solves * tasks // count)) + 1):
         yield from (part[first : first + _ROWS_A_TASK] for first in range(0, len(part), _ROWS_A_TASK))
 
 

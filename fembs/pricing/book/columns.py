@@ -66,6 +66,11 @@ def plain_name(name: object) -> str:
     return re.sub(r"[\s_-]+", "_", str(name).strip().lower())
 
 
+def same_text(text: str, count: int) -> Array:
+    """Return an array of Python strings, all one object."""
+    return np.array([text], dtype=object).repeat(count)
+
+
 def as_arrays(columns: Any) -> dict[Any, Array]:
     """Return the user's columns as flat arrays of one length; a single value stands for every row."""
     if not hasattr(columns, "items"):
@@ -98,16 +103,15 @@ def read_rows(arrays: Mapping[Any, Array]) -> Rows:
     """Find the known columns and convert them. A cell that cannot be read becomes its row's fault."""
     given = _known_columns(arrays)
     count = len(given["spot"])
-    faults = np.full(count, "", dtype=object)
+    faults = same_text("", count)
     columns = {"fault": faults}
     for name in (*REQUIRED, *OPTIONAL):
         cells = given.get(name)
         if name in CHOICES:
             columns[name] = np.zeros(count, dtype=int) if cells is None else _choices(name, cells, faults)
         elif name in _LISTS:
-            columns[name] = np.full(count, "", dtype=object)
-            if cells is not None:
-                columns[name][:] = [_text(cell) for cell in cells.tolist()]
+            texts = None if cells is None else [_text(cell) for cell in cells.tolist()]
+            columns[name] = np.zeros(count, dtype=str) if texts is None else np.array(texts, dtype=object)
         else:
             columns[name] = (
                 np.full(count, _DEFAULTS[name]) if cells is None else _numbers(name, cells, faults)
