@@ -10,12 +10,18 @@ from typer import Option as Flag
 from ..errors import InputError
 from ..io.meshes import read_mesh
 from ..methods import METHODS, make_space, takes
+from ..plane_solver import PLANE_SCHEMES
 from ..stepping.boundary import CONDITIONS
 from ..stepping.iterative import LINEAR_SOLVERS
 from ..stepping.schemes import SCHEMES
 from ..stepping.schemes.theta import Theta
 from ..system import Space
 
+_BOUNDARY_HELP = f"One of {', '.join(CONDITIONS)}; with two factors, dirichlet or free. [default: dirichlet]"
+_SCHEME_HELP = (
+    f"One of {', '.join(SCHEMES)}; with two factors also {' or '.join(PLANE_SCHEMES)}. "
+    "[default: radau, or bdf2 if American; with two factors, single-pole or splitting]"
+)
 Method = Annotated[str, Flag(help=f"One of {', '.join(METHODS)}.")]
 
 
@@ -42,10 +48,8 @@ class MethodOptions:
     coordinates: Annotated[str | None, Flag(help="spot, log or heat. [default: log]")] = None
     s_min: Annotated[float | None, Flag(help="The lowest spot of the domain.")] = None
     s_max: Annotated[float | None, Flag(help="The highest spot of the domain.")] = None
-    boundary: Annotated[str | None, Flag(help=f"One of {', '.join(CONDITIONS)}. [default: dirichlet]")] = None
-    scheme: Annotated[
-        str | None, Flag(help=f"One of {', '.join(SCHEMES)}. [default: radau; American, bdf2]")
-    ] = None
+    boundary: Annotated[str | None, Flag(help=_BOUNDARY_HELP)] = None
+    scheme: Annotated[str | None, Flag(help=_SCHEME_HELP)] = None
     theta: Annotated[
         float | None, Flag(help="The weight of the new time in the theta scheme. [default: 0.5]")
     ] = None
