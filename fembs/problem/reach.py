@@ -169,7 +169,7 @@ def merged(foci: list[Focus]) -> tuple[Focus, ...]:
 
 def typical_spot(spots: Array) -> float:
     """Return a positive spot that stands for all the given ones."""
-    if len(spots) == 1:
-        return float(spots[0]) or 1.0
+    if spots.size == 1:
+        return spots.item() or 1.0
     positive = spots[spots > 0]
     return math.sqrt(positive.min()) * math.sqrt(positive.max()) if positive.size else 1.0
