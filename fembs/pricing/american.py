@@ -18,6 +18,7 @@ from ..fem import forms
 from ..fem.elements.line_legendre import ElementLineLegendre
 from ..fem.reference import own_reference_cell
 from .european import Europeans, price_europeans
+from .sharing import equal_runs
 
 
 class Americans(NamedTuple):
@@ -92,20 +93,6 @@ def _march(puts: Array, level: _Level) -> Array:
     return np.where(np.abs(fronts) < 1e100, fronts, 1e100) @ to_series
 
 
-def _distinct(columns: Sequence[Any], count: int) -> tuple[Array, Array]:
-    """Return the distinct rows of the puts' columns, and the place of each row among them."""
-    rows = np.empty((count, len(columns)))
-    for index, column in enumerate(columns):
-        rows[:, index] = column
-    if count == 1 or (rows[:, :3] == rows[0, :3]).all():
-        return rows[:1], np.zeros(count, dtype=np.intp)
-    order = np.lexsort(rows.T[:3])
-    new = np.append(True, (np.diff(rows[order, :3], axis=0) != 0).any(axis=1))
-    which = np.empty(count, dtype=np.intp)
-    which[order] = np.cumsum(new) - 1
-    return rows[order[new]], which
-
-
 def _perpetual_boundary(earned: Array, lost: Array, deviation: Array) -> tuple[Array, Array]:
     """Return the boundary that a fast-falling spot meets until the last instant, and a bound on the loss.
 
@@ -123,10 +110,13 @@ def _premiums(columns: Sequence[Any], x: Array, tol: Array) -> Array:
     """Climb the levels until each put's premium settles; return rows of e, e′, e″, its error, and b."""
     from ..stepping.kernels.series import keep_better, largest_changes
 
-    puts, which = _distinct(columns, len(x))
+    firsts, which = equal_runs(len(x), *columns)
+    puts = np.empty((len(firsts), len(columns)))
+    for index, column in enumerate(columns):
+        puts[:, index] = column[firsts] if isinstance(column, np.ndarray) else column
     best, waiting = np.zeros((5, len(x))), np.arange(len(x))
     best[3], best[4] = np.inf, -np.inf
-    first = int(min(max(-math.log10(np.median(tol) if len(tol) > 1 else tol[0]) - 6.1, 0), 5))
+    first = int(min(max(-math.log10(tol[len(tol) // 2]) - 6.1, 0), 5))
     coarse, fine = _march(puts, _LEVELS[first]), _march(puts, _LEVELS[first + 1])
     latest = largest_changes(coarse, fine)
     for level in _LEVELS[first + 2 :]:
@@ -139,7 +129,8 @@ def _premiums(columns: Sequence[Any], x: Array, tol: Array) -> Array:
             break
         waiting, which = waiting[unmet], which[unmet]
         if len(puts) > 1:
-            left, which = np.unique(which, return_inverse=True)
+            firsts, renumbered = equal_runs(len(which), which)
+            left, which = which[firsts], renumbered
             puts, fine, latest = puts[left], fine[left], latest[left]
     return best
 
@@ -159,7 +150,7 @@ def _retry_falling(puts: Sequence[Any], x: Array, tol: Array, premiums: Array) -
 def price_americans(contracts: Americans, spots: Array, tol: Any) -> tuple[Array, Array, Array]:
     """Return value, delta and gamma, stacked; the error; and where exercise is optimal today.
 
-    Every contract must have one boundary. Rows with equal rT, qT and σ√T share one solve.
+    Every contract must have one boundary. Neighbouring rows with equal rT, qT and σ√T share one solve.
     """
     side, strike, interest, dividends, deviation = contracts
     european = Europeans(

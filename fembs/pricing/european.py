@@ -24,6 +24,7 @@ from ..fem.elements.line_legendre import ElementLineLegendre
 from ..fem.quadrature import gauss
 from ..fem.reference import own_reference_cell
 from ..stepping.propagator import propagator
+from .sharing import equal_runs
 
 # Results are read within ±8 deviations, and the mesh goes 8 further: a tail of 6e-16 each time.
 _REACH, _WIDTH = 8.0, 2.0
@@ -67,14 +68,14 @@ def _evolution(degree: int) -> Array:
 
 
 @cache
-def _to_powers(degree: int) -> Array:
-    """Return the map from a Legendre series to the powers of its value, slope and curvature in y."""
-    powers = np.zeros((degree + 1, 3, degree + 1))
+def _legendre_jets(degree: int) -> Array:
+    """Return the map from a point's powers to each Legendre polynomial's value, slope and curvature in y."""
+    jets = np.zeros((degree + 1, 3, degree + 1))
     for k, series in enumerate(np.eye(degree + 1)):
         for order in range(3):
             terms = legendre.leg2poly(legendre.legder(series, order, scl=2 / _WIDTH))
-            powers[k, order, : len(terms)] = terms
-    return powers.reshape(degree + 1, -1)
+            jets[: len(terms), order, k] = terms
+    return jets.reshape(degree + 1, -1)
 
 
 def _solve(data: Array, degree: int) -> Array:
@@ -107,7 +108,7 @@ def _solve_to(deviations: Array, which: Any, jump: Array, bend: Array, tol: Any)
 
 
 def price_europeans(contracts: Europeans, spots: Array, tol: Any) -> tuple[Array, Array]:
-    """Return value, delta and gamma, stacked, and the error. Rows with equal σ√T share one solve."""
+    """Return value, delta and gamma, stacked, and the error. Neighbours with equal σ√T share a solve."""
     if len(spots) > _CHUNK:
         parts = []
         for start in range(0, len(spots), _CHUNK):
@@ -130,8 +131,8 @@ def price_europeans(contracts: Europeans, spots: Array, tol: Any) -> tuple[Array
     )
     jump, bend = unit * (cash + shares * strike), unit * np.where(above, shares * strike, cash)
 
-    deviations, which = np.unique(deviation, return_inverse=True) if np.ndim(deviation) else ([deviation], 0)
-    series, error = _solve_to(np.asarray(deviations), which, jump, bend, tol)
+    firsts, which = equal_runs(len(spots), deviation)
+    series, error = _solve_to(np.atleast_1d(deviation)[firsts], which, jump, bend, tol)
     step, bent = _read(series, which, y)
     u, u_y, u_yy = jump * step + bend * bent
 
@@ -150,6 +151,8 @@ def _read(series: Array, which: Any, y: Array) -> tuple[Array, Array]:
     cells = place.astype(int)
     count = series.shape[2]
     powers = np.vander(2 * (place - cells) - 1, count, increasing=True)
-    table = (series.reshape(-1, count) @ _to_powers(count - 1)).reshape(-1, 3, count)
-    step, bent = (np.einsum("ndk,nk->dn", table[k * len(_READ) + cells], powers) for k in (0, which + 1))
+    jets, by_cell = (powers @ _legendre_jets(count - 1)).reshape(-1, 3, count), series.reshape(-1, count)
+    step, bent = (
+        np.einsum("ndk,nk->dn", jets, by_cell.take(k * len(_READ) + cells, 0)) for k in (0, which + 1)
+    )
     return step, bent
