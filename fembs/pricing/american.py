@@ -158,7 +158,7 @@ def price_americans(contracts: Americans, spots: Array, tol: Any) -> tuple[Array
     )
     rows, error = price_europeans(european, spots, tol / 10)
 
-    call, spots_or_least = side > 0, np.maximum(spots, 1e-150 * strike)
+    call, spots_or_least = side > 0, np.maximum(spots, 1e-50 * strike)
     x, unit = -side * np.log(spots_or_least / strike), np.where(call, spots_or_least, strike)
     puts, allowed = (*contracts.as_puts(), deviation), 0.9 * tol / unit
     premiums = _premiums((*puts, np.nan), x, allowed)
@@ -167,7 +167,9 @@ def price_americans(contracts: Americans, spots: Array, tol: Any) -> tuple[Array
     e, e_x, e_xx, change, boundary = premiums
 
     exercised = x <= boundary
-    rows += unit * np.array([e, (call * e - side * e_x) / spots_or_least, (e_xx - e_x) / spots_or_least**2])
+    rows += unit * np.array(
+        [e, (call * e - side * e_x) / spots_or_least, (e_xx - e_x) / spots_or_least / spots_or_least]
+    )
     intrinsic = np.array([side * (spots - strike), side + 0 * spots, 0 * spots])
     error = error + change * unit
     return np.where(exercised, intrinsic, rows), error, exercised

@@ -61,9 +61,9 @@ def _time_by_time(function: Callable[..., Any], spots: Array, times: Array) -> A
 def _at_point(name: str, function: Callable[..., Any], point: tuple[float, ...]) -> float:
     try:
         return float(np.asarray(function(*point)).item())
-    except (ArithmeticError, TypeError, ValueError) as error:
+    except Exception as error:
         where = ", ".join(f"{coordinate:g}" for coordinate in point)
-        raise InputError(f"{name}({where}) must give one real number, but failed: {error}") from error
+        raise InputError(f"{name}({where}) must give one real number, but failed: {error!r}") from error
 
 
 def smooth_panels(function: Function, start: float, end: float) -> tuple[Array, Array]:

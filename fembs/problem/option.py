@@ -63,7 +63,10 @@ class Barrier:
         checks.store_number(self, "rebate")
         for name in ("lower", "upper"):
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, checks.number(f"{name} barrier", getattr(self, name), above=0))
+                level = checks.number(
+                    f"{name} barrier", getattr(self, name), above=0, at_most=limits.MAX_LEVEL
+                )
+                object.__setattr__(self, name, level)
         if not self.levels:
             raise InputError("a barrier needs a level: give lower=, upper= or both")
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:

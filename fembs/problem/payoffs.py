@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import checks, limits
 from ..arrays import Array
 from ..errors import InputError
 from .functions import sample
@@ -51,7 +51,9 @@ class StrikePayoff(BasePayoff):
     side: ClassVar[int]
 
     def __post_init__(self) -> None:
-        checks.store_number(self, "strike", at_least=0)
+        checks.store_number(self, "strike", at_least=0, at_most=limits.MAX_LEVEL)
+        if self.strike:
+            checks.number("a strike that is not 0", self.strike, at_least=1 / limits.MAX_LEVEL)
 
     @property
     @abstractmethod

@@ -116,6 +116,8 @@ def test_an_unreachable_tolerance_carries_the_best_quote():
         (lambda: BlackScholes(rate=np.nan, vol=0.2), "rate must be a finite"),
         (lambda: BlackScholes(rate=0, vol=-0.2), "vol must be at least 0"),
         (lambda: Put(-1), "strike"),
+        (lambda: Put(1e300), "strike must be at most"),
+        (lambda: fembs.price(Option(Payoff(lambda s: {}[s]), 1), MODEL, spot=1), "payoff.*KeyError"),
         (lambda: Option(Put(1), -1), "maturity"),
         (lambda: Option("put", 1), "payoff must be like"),
     ],
