@@ -31,7 +31,7 @@ def write_line(
 ) -> None:
     """Write a one-factor solution, as `Solution.write` describes."""
     stored = chosen_times(solution, contract.problem.event_dates, path, t, _FRAMES, surface)
-    times = [contract.date(contract.problem.maturity - each) for each in stored]
+    times = [contract.problem.date_at(contract.problem.maturity - each) for each in stored]
     spots = _spots(solution, contract, samples, len(times) if surface else 1)
 
     def fields_at(t: float, after: bool = False) -> Fields:

@@ -120,7 +120,7 @@ class TwoFactorSolution(BaseSolution):
         equation, space, problem = self.equation, self.discretisation, self.equation.problem
         slot = self._slot(t)
         u, tau = self._history.coefficients[slot], self._history.taus[slot]
-        t = self._contract.date(tau)
+        t = self._contract.problem.calendar.date_at(tau)
         if states is None:
             barycentric = np.c_[1 - local.sum(axis=1), local]
             states = equation.state(np.einsum("pk,pkd->pd", barycentric, space.corners[cells]))

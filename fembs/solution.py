@@ -157,7 +157,7 @@ class Solution(BaseSolution):
     def _arrival(self, t: float, after: bool = False) -> tuple[Array, float]:
         """Return the coefficients at a stored time, and that time as the contract knows it."""
         slot = self._slot(t)
-        date = self._contract.date(self._history.taus[slot])
+        date = self._contract.problem.date_at(self._history.taus[slot])
         return self._history.coefficients[slot], math.nextafter(date, self.option.maturity) if after else date
 
     def rows(self, spots: Array, t: float, *, greeks: bool = True, after: bool = False) -> Array:

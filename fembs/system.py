@@ -10,10 +10,13 @@ and the result is a `System`, which is all that a time scheme sees.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from scipy import sparse
+
 from .arrays import Array, Function, Matrix
+from .linalg import replace_rows
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,11 @@ class Nodal:
     values: Matrix
     tests: Matrix
     coefficients: Matrix | None = None
+
+    def keeping(self, rows: Array) -> "Nodal":
+        """Return the same points with `rows` left uncombined, as the boundary's equations must be."""
+        same = sparse.eye_array(self.tests.shape[0], format="csr")[rows]
+        return replace(self, tests=replace_rows(self.tests, rows, same))
 
 
 class Discretisation(ABC):

@@ -1,5 +1,6 @@
 """American contracts of any kind to a tolerance: halve the cells and the steps, and extrapolate."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from ..arrays import Array
 from ..grids import apportion
 from ..problem.problem import Problem
 from ..stepping.events import Profile
+from ..stepping.kernels import WIDTH
 from .layout import Layout
 from .obstacle import Lane, march_together
 from .paying import is_paying_vanilla, march_paying
@@ -18,7 +20,6 @@ from .quote import Estimate
 _MAX_WORK = 4e8
 """Cells times steps, beyond which no finer level is tried: some ten seconds."""
 _DENSITY, _STEPS = 2.0, 20
-_LANES = 8
 
 
 class Request(NamedTuple):
@@ -105,7 +106,7 @@ def _climb_together(climbs: list[_Climb]) -> None:
     effort = cells * steps.sum() * (1 if climbs[0].steady else 3)
     level = min(climb.first_level for climb in climbs)
     level = min(level, max(int(math.log(_MAX_WORK / effort, 4)) - 2, 0))
-    for count in range(1, 99):
+    for count in itertools.count(1):
         profiles = climbs[0].march([climb.lane(level) for climb in climbs], climbs[0].step_counts(level))
         for climb, profile in zip(climbs, profiles, strict=True):
             climb.record(level, profile)
@@ -125,6 +126,6 @@ def price_obstacles(requests: Sequence[Request]) -> list[Estimate]:
         size = round(math.log2(climb.cells.sum() * climb.steps.sum()) / 2)
         groups.setdefault((climb.structure, size), []).append(climb)
     for group in groups.values():
-        for first in range(0, len(group), _LANES):
-            _climb_together(group[first : first + _LANES])
+        for first in range(0, len(group), WIDTH):
+            _climb_together(group[first : first + WIDTH])
     return [climb.estimate() for climb in climbs]

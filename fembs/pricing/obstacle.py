@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..grids import stencil_matrix
 from ..problem.equation import Equation
 from ..stepping.events import Profile
+from ..stepping.kernels import WIDTH
 from ..stepping.schemes.bdf2 import bdf2_weights
 from .cells import barrier_sides, lay, live_range
 from .lumped import LumpedLayer, by_cell, quadratic_cell
@@ -67,27 +68,34 @@ def _inputs(
     ]
 
 
+def filling_lanes(items: Sequence[Any]) -> list[Any]:
+    """Repeat the last item until the lanes are full; a single one marches alone."""
+    return [*items] + [items[-1]] * (WIDTH - len(items) if len(items) > 1 else 0)
+
+
+def march_columns(arrays: Sequence[Array], blends: Array, watched: Array) -> Array:
+    """March the contracts on the last axis of operators, steps, floor, u and slack; return the traces.
+
+    u is updated in place. See `projected.march_one` for the arrays.
+    """
+    from ..stepping.kernels.projected import march_lanes, march_one
+
+    steps, _, count = arrays[1].shape
+    traces = np.empty((steps, len(watched), count))
+    kernel, columns = (march_one, 0) if count == 1 else (march_lanes, slice(None))
+    operators, table, floor, u, slack, own_traces = (array[..., columns] for array in (*arrays, traces))
+    kernel(operators, blends, table, floor, u, slack, watched, own_traces)
+    return traces
+
+
 def _run(
     inputs: list[list[Array]], blends: Array, slacks: list[float], watched: Array
 ) -> list[tuple[Array, Array]]:
-    """March each contract's inputs, in lanes if there are several; return its values and traces."""
-    from ..stepping.kernels.lanes import WIDTH
-    from ..stepping.kernels.projected import march_lanes, march_one
-
-    each = [
-        [*own, np.array([slack]), np.empty((len(own[1]), len(watched)))]
-        for own, slack in zip(inputs, slacks, strict=True)
-    ]
-    if len(each) == 1:
-        operators, table, floor, u, slack, traces = each[0]
-        march_one(operators, blends, table, floor, u, slack, watched, traces)
-        return [(u, traces)]
-    padded = each + each[-1:] * (WIDTH - len(each))
-    operators, table, floor, u, slack, traces = (
-        np.stack(arrays, axis=-1) for arrays in zip(*padded, strict=True)
-    )
-    march_lanes(operators, blends, table, floor, u, slack, watched, traces)
-    return [(u[:, lane], traces[:, :, lane]) for lane in range(len(each))]
+    """March each contract's inputs; return its values and traces."""
+    each = filling_lanes([[*own, np.array([slack])] for own, slack in zip(inputs, slacks, strict=True)])
+    arrays = [np.stack(alike, axis=-1) for alike in zip(*each, strict=True)]
+    traces = march_columns(arrays, blends, watched)
+    return [(arrays[3][:, lane], traces[:, :, lane]) for lane in range(len(inputs))]
 
 
 def march_together(lanes: Sequence[Lane], step_counts: Sequence[int]) -> list[Profile]:

@@ -14,7 +14,7 @@ from ..problem.problem import Problem
 from ..stepping.events import Profile
 from .cells import Cells
 from .lumped import LumpedLayer, by_cell, lumped_bands, quadratic_cell, with_midpoints
-from .obstacle import NO_BLENDS, Lane, unit_steps
+from .obstacle import NO_BLENDS, Lane, filling_lanes, march_columns, unit_steps
 
 
 def is_paying_vanilla(problem: Problem) -> bool:
@@ -33,10 +33,8 @@ def is_paying_vanilla(problem: Problem) -> bool:
 def march_paying(lanes: Sequence[Lane], step_counts: Sequence[int]) -> list[Profile]:
     """Return today's prices of calls, or of puts, with equally many cells and dividends."""
     from ..stepping.kernels.dividends import pay_dividends, plan_interval
-    from ..stepping.kernels.lanes import WIDTH
-    from ..stepping.kernels.projected import march_lanes, march_one
 
-    padded = lanes if len(lanes) == 1 else [*lanes] + [lanes[-1]] * (WIDTH - len(lanes))
+    padded = filling_lanes(lanes)
     problems = [lane.equations[0].problem for lane in padded]
     terms = np.array(
         [
@@ -76,20 +74,7 @@ def march_paying(lanes: Sequence[Lane], step_counts: Sequence[int]) -> list[Prof
         # A dividend leaves a put no kink, and its exercise boundary then moves fastest at the far end.
         power = 1 if interval and side[0, 0] < 0 else 2
         table = plan_interval(spots, terms, lengths[interval], unit_steps(steps, power), lines)
-        traces = np.empty((steps, 0, len(padded)))
-        if len(padded) == 1:
-            march_one(
-                operators[..., 0],
-                NO_BLENDS,
-                table[..., 0],
-                floor[:, 0],
-                u[:, 0],
-                slack[:, 0],
-                watched,
-                traces[..., 0],
-            )
-        else:
-            march_lanes(operators, NO_BLENDS, table, floor, u, slack, watched, traces)
+        march_columns([operators, table, floor, u, slack], NO_BLENDS, watched)
     return [
         _today(lane, values[:: -1 if up > 0 else 1])
         for lane, values, up in zip(lanes, u.T, terms[0], strict=False)

@@ -83,6 +83,12 @@ class Problem:
                 dates.append(t)
         return tuple(sorted(dates))
 
+    def date_at(self, tau: float) -> float:
+        """Return the calendar time at a time to expiry, as exactly an event date if it is one."""
+        t, dates = self.maturity - tau, self.event_dates
+        nearest = dates[np.abs(np.array(dates) - t).argmin()]
+        return nearest if abs(nearest - t) <= SAME_DATE * self.maturity else t
+
     def may_exercise(self, t: float) -> bool:
         """Tell whether early exercise is allowed at time t, before any dividend of that date."""
         return t >= self.american_from or t in self.exercise_dates
@@ -119,4 +125,10 @@ class Problem:
     def theta(self, spot: Array, t: float, value: Array, delta: Array, gamma: Array) -> Array:
         """Return dV/dt as the pricing equation gives it, where the option is held."""
         vol = self.vol(np.maximum(spot, 1e-12 * self.scale), t)
-        return self.rate(t) * value - spot * (self.carry(t) * delta + 0.5 * vol**2 * (spot * gamma))
+        return held_theta(spot, (value, delta, gamma), self.rate(t), self.carry(t), vol)
+
+
+def held_theta(spot: Array, greeks: Any, rate: Any, carry: Any, vol: Any) -> Array:
+    """Return dV/dt = rV − (r − q) SΔ − ½σ²S²Γ, given value, delta and gamma."""
+    value, delta, gamma = greeks
+    return rate * value - spot * (carry * delta + 0.5 * vol**2 * (spot * gamma))

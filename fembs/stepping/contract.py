@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..linalg import replace_rows
 from ..problem.equation import Equation
-from ..problem.problem import SAME_DATE, Problem
+from ..problem.problem import Problem
 from ..system import Discretisation, Nodal, Obstacle, System
 from . import events
 from .boundary import Asymptote, BoundaryCondition, Dirichlet, impose
@@ -116,19 +116,13 @@ class Contract:
         size = self.layers[0].space.size
         return [u[:size], u[size:]][: len(self.layers)]
 
-    def date(self, tau: float) -> float:
-        """Return the calendar time at τ, as exactly the problem's own date if it is one."""
-        t, dates = self.problem.maturity - tau, self.problem.event_dates
-        nearest = dates[np.abs(np.array(dates) - t).argmin()]
-        return nearest if abs(nearest - t) <= SAME_DATE * self.problem.maturity else t
-
     def initial(self) -> Array:
         """Return the coefficients at expiry."""
         return self._project(np.empty(0), self.problem.maturity)
 
     def restart(self, tau: float, u: Array) -> Array:
         """Return the coefficients after the events at τ."""
-        t = self.date(tau)
+        t = self.problem.date_at(tau)
         return self._project(u, t) if t in self.problem.dividends or t in self.problem.exercise_dates else u
 
     def _project(self, u: Array, t: float) -> Array:
@@ -204,13 +198,9 @@ class Contract:
 
     def _obstacle(self, system: System) -> Obstacle:
         layer = self.layers[0]
-        nodal, coordinates = layer.space.nodal(), layer.equation.coordinates
+        nodal, coordinates = layer.space.nodal().keeping(system.constrained), layer.equation.coordinates
         floor = exercise_floor(self.problem, coordinates.spot(nodal.points))
         floor[system.constrained] = -np.inf
-        # The boundary's equations stay as they are, whatever the change of basis.
-        rows = system.constrained
-        tests = replace_rows(nodal.tests, rows, sparse.eye_array(len(floor), format="csr")[rows])
-        nodal = dataclasses.replace(nodal, tests=tests)
         return Obstacle(nodal, lambda tau: floor / coordinates.weight(nodal.points, tau))
 
     def _knock_in(self, plain: System, waiting: System) -> System:

@@ -5,12 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Array, Function
-from ..linalg import replace_rows
 from ..problem.plane_equation import PlaneEquation
-from ..problem.problem import SAME_DATE
 from ..system import Obstacle, PlaneDiscretisation, System
 from ..tiling import facets_of
 from .boundary import impose
@@ -23,11 +20,6 @@ class PlaneContract:
     def __init__(self, equation: PlaneEquation, space: PlaneDiscretisation, boundary: Any = None) -> None:
         self.equation, self.space, self.problem = equation, space, equation.problem
         self._parts = boundary_parts(space, equation, boundary)
-
-    def date(self, tau: float) -> float:
-        """Return the calendar time at τ, as exactly the problem's own date if it is one."""
-        t, maturity = self.problem.maturity - tau, self.problem.maturity
-        return next((d for d in self.problem.calendar.dates if abs(d - t) <= SAME_DATE * maturity), t)
 
     def _payoff(self, tau: float) -> Function:
         def payoff(x: Array) -> Array:
@@ -44,7 +36,7 @@ class PlaneContract:
 
     def restart(self, tau: float, u: Array) -> Array:
         """Return the coefficients after any Bermudan exercise at τ."""
-        if self.date(tau) not in self.problem.calendar.exercise_dates:
+        if self.problem.calendar.date_at(tau) not in self.problem.calendar.exercise_dates:
             return u
         return self.space.project_maximum(u, self._payoff(tau))
 
@@ -62,10 +54,7 @@ class PlaneContract:
         rows, nodal = system.constrained, space.nodal()
         floor, states = self.exercise_values.copy(), equation.state(nodal.points)
         floor[rows] = -np.inf
-        tests = replace_rows(nodal.tests, rows, sparse.eye_array(space.size, format="csr")[rows])
-        obstacle = Obstacle(
-            dataclasses.replace(nodal, tests=tests), lambda tau: equation.unknown(states, tau, floor)
-        )
+        obstacle = Obstacle(nodal.keeping(rows), lambda tau: equation.unknown(states, tau, floor))
         return dataclasses.replace(system, obstacle=obstacle)
 
     def _nodes_on_kinks(self) -> Array:

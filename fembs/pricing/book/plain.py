@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...arrays import Array
+from ...limits import MAX_LEVEL
 from ...problem.payoffs import PAYOFFS
+from ...problem.problem import held_theta
 from ..american import Americans, price_americans
 from ..european import Europeans, price_europeans
 from ..one_factor import rounding_error
@@ -49,8 +51,8 @@ def sort_plain(rows: Rows) -> tuple[Array, Array, Array]:
     plain &= np.isnan(rows.lower_barrier) & np.isnan(rows.upper_barrier) & (rows.exercise != _BERMUDAN)
     plain &= (rows.knock == 0) & (rows.rebate == 0) & (rows.spot >= 0) & (rows.cash >= 0)
     for column, low, high in (
-        (rows.spot + rows.cash, 0, 1e100),
-        (rows.strike, 1e-100, 1e100),
+        (rows.spot + rows.cash, 0, MAX_LEVEL),
+        (rows.strike, 1 / MAX_LEVEL, MAX_LEVEL),
         (rows.maturity, 0, 1000),
         (contracts.deviation, 1e-12, 100),
         (contracts.interest, -100, 100),
@@ -66,10 +68,9 @@ def sort_plain(rows: Rows) -> tuple[Array, Array, Array]:
 
 
 def _finished(rows: Rows, greeks: Array, error: Array, exercised: Array | bool) -> Array:
-    value, delta, gamma = greeks
-    spot, carry = rows.spot, rows.rate - rows.dividend_yield
+    spot, (value, delta, gamma) = rows.spot, greeks
     theta = np.where(
-        exercised, 0.0, rows.rate * value - spot * (carry * delta + 0.5 * rows.vol**2 * spot * gamma)
+        exercised, 0.0, held_theta(spot, greeks, rows.rate, rows.rate - rows.dividend_yield, rows.vol)
     )
     intrinsic = (rows.exercise == _AMERICAN) * _SIDES[rows.payoff] * (spot - rows.strike)
     value = np.maximum(value, np.maximum(intrinsic, 0.0))

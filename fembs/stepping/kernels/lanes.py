@@ -17,7 +17,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import make_array, populate_array
 
-WIDTH = 8
+from . import WIDTH
+
 _REALS, _INTEGERS, _FLAGS = (
     ir.VectorType(t, WIDTH) for t in (ir.DoubleType(), ir.IntType(64), ir.IntType(1))
 )
