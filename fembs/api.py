@@ -48,7 +48,7 @@ from .nonfem.finite_difference import FiniteDifferences
 from .nonfem.kernels import Kernel
 from .nonfem.rbf import RadialBasis
 from .pde.model import Model
-from .pricing.book import price_book
+from .pricing.book import implied_book, price_book
 from .pricing.closed_form import closed_form
 from .pricing.implied import implied_vol
 from .pricing.price import price
@@ -160,6 +160,7 @@ __all__ = [
     "heat_operator",
     "heston_log_operator",
     "heston_spot_operator",
+    "implied_book",
     "implied_vol",
     "load",
     "log_operator",

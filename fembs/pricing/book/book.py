@@ -76,7 +76,7 @@ def price_book(
         if executor is None and threads > 1:
             executor = stack.enter_context(thread_pool(threads))
         results, status = price_rows(rows, tol, executor)
-    return {**_renamed(given), **dict(zip(RESULTS, (*results, status), strict=True))}
+    return {**renamed(given, RESULTS), **dict(zip(RESULTS, (*results, status), strict=True))}
 
 
 def price_rows(rows: Rows, tol: float | None, executor: Executor | None) -> tuple[Array, Array]:
@@ -149,10 +149,11 @@ def _run(task: Task) -> Any:
     return function(argument)
 
 
-def _renamed(arrays: dict[Hashable, Any]) -> dict[Hashable, Any]:
+def renamed(arrays: dict[Hashable, Any], results: tuple[str, ...]) -> dict[Hashable, Any]:
+    """Return the given columns, with the prefix "input_" on those that have a result's name."""
     kept = {}
     for name, array in arrays.items():
-        if plain_name(name) in RESULTS:
+        if plain_name(name) in results:
             name = f"input_{name}"
             while name in arrays:
                 name = f"input_{name}"

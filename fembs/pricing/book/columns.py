@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,8 @@ from ...util.arrays import Array
 from .tables import cells_of
 
 REQUIRED = ("payoff", "spot", "strike", "maturity", "rate", "vol")
+QUOTES = ("value", "bid", "ask")
+"""In a quoted book, the first of these or else the other two take the place of ``vol``."""
 _DEFAULTS = {
     "dividend_yield": 0.0,
     "cash": 1.0,
@@ -33,6 +35,10 @@ CHOICES = {
     "exercise": ("", "european", "american", "bermudan"),
     "knock": ("", "out", "in"),
 }
+_SYNONYMS = {
+    "payoff": {"c": "call", "calls": "call", "p": "put", "puts": "put"},
+    "exercise": {"a": "american", "e": "european"},
+}
 LISTS = ("dividends", "exercise_dates", "barrier_dates", "barrier_window", "fixing_dates", "past_fixings")
 CURVES = ("rate", "dividend_yield")
 OPTIONAL = (*_DEFAULTS, "exercise", "knock", *LISTS)
@@ -45,6 +51,23 @@ _OTHER_NAMES = {
     "fixings": "past_fixings",
     "elapsed": "past_period",
 }
+
+
+class MissingColumns(InputError):
+    """A book lacks columns that it needs.
+
+    Attributes
+    ----------
+    missing : tuple of str
+        Their names.
+    found : tuple of str
+        The headers that the book has.
+    """
+
+    def __init__(self, message: str, missing: Sequence[str] = (), found: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.missing = tuple(missing)
+        self.found = tuple(found)
 
 
 @dataclass(frozen=True)
@@ -98,13 +121,17 @@ def same_text(text: str, count: int) -> Array:
     return np.array([text], dtype=object).repeat(count)
 
 
-def read_rows(arrays: Mapping[Hashable, Any]) -> Rows:
-    """Find the known columns and convert them. A cell that cannot be read becomes its row's fault."""
-    given = _known_columns(arrays)
+def read_rows(arrays: Mapping[Hashable, Any], *, quoted: bool = False) -> Rows:
+    """Find the known columns and convert them. A cell that cannot be read becomes its row's fault.
+
+    A `quoted` book has prices in place of vols. Its rows get a ``value``, which is the mid of ``bid`` and
+    ``ask`` where none is given, and no ``vol``.
+    """
+    given = _known_columns(arrays, quoted)
     count = len(given["spot"])
     faults = same_text("", count)
     columns = {"fault": faults}
-    for name in (*REQUIRED, *OPTIONAL):
+    for name in (*_terms(quoted), *OPTIONAL):
         cells = given.get(name)
         if name in CURVES and cells is not None and (functions := _functions(cells)).any():
             columns[f"{name}_curve"] = np.where(functions, cells, np.array(None))
@@ -118,7 +145,40 @@ def read_rows(arrays: Mapping[Hashable, Any]) -> Rows:
             columns[name] = (
                 np.full(count, _DEFAULTS[name]) if cells is None else _numbers(name, cells, faults)
             )
+    if quoted:
+        columns["value"] = _quotes(given, faults)
     return Rows(columns)
+
+
+def _terms(quoted: bool) -> tuple[str, ...]:
+    """Return the columns that a book needs, apart from any quotes."""
+    return tuple(name for name in REQUIRED if not (quoted and name == "vol"))
+
+
+def _quotes(given: Mapping[str, Array], faults: Array) -> Array:
+    """Return each row's value, or else the mid of its bid and its ask."""
+    values = _floats("value", given["value"], faults) if "value" in given else np.full(len(faults), math.nan)
+    if "bid" in given and "ask" in given:
+        (rows,) = np.nonzero(np.isnan(values))
+        causes = faults[rows]
+        bid = _floats("bid", given["bid"][rows], causes)
+        ask = _floats("ask", given["ask"][rows], causes)
+        for bad, cause in (
+            (np.isnan(bid) & np.isnan(ask), "the quote is missing"),
+            (np.isnan(bid), "bid is missing"),
+            (np.isnan(ask), "ask is missing"),
+            ((bid < 0) | (ask < 0), "the quote is negative"),
+            ((bid > 0) & (ask == 0), "ask is zero"),
+            (bid > ask, "the quote is crossed: bid is above ask"),
+        ):
+            _blame(causes, bad, cause)
+        faults[rows] = causes
+        values[rows] = np.where(causes == "", bid, 0.0) / 2 + ask / 2
+    _blame(faults, np.isnan(values), "the quote is missing")
+    _blame(faults, values < 0, "the quote is negative")
+    _blame(faults, values == 0, "the quote is zero")
+    _blame(faults, np.isinf(values), "the quote is infinite")
+    return values
 
 
 def _functions(cells: Array) -> Array:
@@ -126,21 +186,17 @@ def _functions(cells: Array) -> Array:
     return np.fromiter(map(callable, cells.tolist() if cells.dtype == object else ()), dtype=bool)
 
 
-def _known_columns(arrays: Mapping[Hashable, Any]) -> dict[str, Array]:
+def _known_columns(arrays: Mapping[Hashable, Any], quoted: bool) -> dict[str, Array]:
     known: dict[str, Array] = {}
     others = []
     for header, array in arrays.items():
         if (name := plain_name(header)) in known:
             raise InputError(f"there are two columns named {name!r}; drop one")
-        if name in REQUIRED + OPTIONAL:
+        if name in _terms(quoted) + OPTIONAL or (quoted and name in QUOTES):
             known[name] = cells_of(array)
         else:
             others.append((header, name))
-    if missing := [name for name in REQUIRED if name not in known]:
-        found = ", ".join(map(str, arrays))[:200] or "none"
-        raise InputError(
-            f"the book has no column {', '.join(missing)}; it needs {', '.join(REQUIRED)}, and has {found}"
-        )
+    _check_present(known, [str(header) for header in arrays], quoted)
     # A misspelt optional column would otherwise be passed through, and its rows priced without it.
     for header, name in others:
         meant = difflib.get_close_matches(name, OPTIONAL, n=1, cutoff=0.75) or [
@@ -150,6 +206,20 @@ def _known_columns(arrays: Mapping[Hashable, Any]) -> dict[str, Array]:
             message = f"column {header!r} is passed through and not used; did you mean {meant[0]!r}?"
             warnings.warn(message, AccuracyWarning, stacklevel=4)
     return known
+
+
+def _check_present(known: Mapping[str, Array], headers: Sequence[str], quoted: bool) -> None:
+    missing = [name for name in _terms(quoted) if name not in known]
+    needed = ", ".join(_terms(quoted))
+    if quoted:
+        needed += ", and either value or bid and ask"
+        absent = [name for name in ("bid", "ask") if name not in known]
+        if absent and "value" not in known:
+            missing += absent if len(absent) == 1 else ["value"]
+    if missing:
+        found = ", ".join(headers)[:200] or "none"
+        message = f"the book has no column {', '.join(missing)}; it needs {needed}, and has {found}"
+        raise MissingColumns(message, missing, headers)
 
 
 def _text(cell: object) -> str:
@@ -168,7 +238,8 @@ def _blame(faults: Array, rows: Array | list[int], reason: str | Array) -> None:
     faults[rows] = np.where(faults[rows] == "", reason, faults[rows])
 
 
-def _numbers(name: str, cells: Array, faults: Array) -> Array:
+def _floats(name: str, cells: Array, faults: Array) -> Array:
+    """Return a column's numbers, with NaN for the cells that are empty or cannot be read."""
     if cells.dtype.kind in "fiu":
         values = cells.astype(float)
     else:
@@ -179,6 +250,12 @@ def _numbers(name: str, cells: Array, faults: Array) -> Array:
                     values[row] = float(text)
                 except ValueError:
                     _blame(faults, [row], f"{name} must be a number, not {text[:40]!r}")
+    return values
+
+
+def _numbers(name: str, cells: Array, faults: Array) -> Array:
+    """Return a column's numbers. An empty cell is the default or, without one, a fault."""
+    values = _floats(name, cells, faults)
     if name in _DEFAULTS:
         return np.where(np.isnan(values), _DEFAULTS[name], values)
     _blame(faults, np.isnan(values), f"{name} is missing")
@@ -204,6 +281,7 @@ def _choices(name: str, cells: Array, faults: Array) -> Array:
     options = {option: place for place, option in enumerate(CHOICES[name]) if option}
     for index, text in enumerate(distinct):
         word = plain_name(text).replace("_", "-").removeprefix("knock-")
+        word = _SYNONYMS.get(name, {}).get(word, word)
         try:
             if word or name in REQUIRED:
                 places[index] = checks.choice(name, word[:40], options)

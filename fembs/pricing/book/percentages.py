@@ -22,6 +22,8 @@ class LikelyPercentages:
     def count(self, rows: Rows, lines: Sequence[int] | None = None) -> None:
         """Take in some rows, and their lines if they come from a file."""
         for name, limit in _PLAUSIBLE.items():
+            if name not in rows.columns:
+                continue
             large = np.flatnonzero(np.abs(rows.columns[name]) > limit)
             if large.size:
                 where = "" if lines is None else f", first on line {lines[large[0]]:,}"
