@@ -1,6 +1,7 @@
 """The public names, which `fembs` serves as its own."""
 
 from .contracts.asian import Asian
+from .contracts.curve import Curve
 from .contracts.dividend import Dividend
 from .contracts.option import American, Barrier, Bermudan, Option
 from .contracts.payoffs import AssetCall, AssetPut, Call, CashCall, CashPut, Payoff, Put
@@ -100,6 +101,7 @@ __all__ = [
     "ConjugateGradient",
     "ConvergenceError",
     "CrankNicolson",
+    "Curve",
     "Diagnostics",
     "Diffusion",
     "Dirichlet",

@@ -12,9 +12,22 @@ from ..errors import InputError
 from ..models.black_scholes.model import BlackScholes
 from ..pde.model import Model
 from ..util import checks
-from .values import defined_in_file, number_or_function, numbers, of_named_kind, public
+from .values import (
+    defined_in_file,
+    names_a_table,
+    number_or_function,
+    numbers,
+    of_named_kind,
+    public,
+    rate_or_curve,
+)
 
 _FUNCTION = "X|FILE.py:NAME"
+_RATE = "X|FILE.csv|FILE.py:NAME"
+_RATE_HELP = (
+    "The continuous rate (3% is 0.03), a function f(t), or a curve: a table with the columns time, and "
+    "zero_rate or discount."
+)
 _JUMPS = {"merton": "MertonJumps", "kou": "KouJumps", "cgmy": "CGMYJumps"}
 _NONLINEAR_VOLS = {"uncertain": "UncertainVol", "leland": "Leland", "barles-soner": "BarlesSoner"}
 _VOL_HELP = (
@@ -45,13 +58,11 @@ _PARAMETERS = list(
 class ModelOptions:
     """A model, as typed."""
 
-    rate: Annotated[
-        str | None, Flag(metavar=_FUNCTION, help="The continuous rate (3% is 0.03), or a function f(t).")
-    ] = None
+    rate: Annotated[str | None, Flag(metavar=_RATE, help=_RATE_HELP)] = None
     vol: Annotated[str | None, Flag(metavar=_FUNCTION, help=_VOL_HELP)] = None
     dividend_yield: Annotated[
         str | None,
-        Flag(metavar=_FUNCTION, help="The continuous yield, a function f(t), or a pair X,Y. [default: 0]"),
+        Flag(metavar=_RATE, help="The continuous yield, given like the rate, or a pair X,Y. [default: 0]"),
     ] = None
     dividend: Annotated[
         list[str] | None,
@@ -119,7 +130,7 @@ class ModelOptions:
             return self.own_model
         if self.rate is None:
             raise InputError("--rate is missing; give it, such as --rate 0.03, or a --model of your own")
-        rate = number_or_function("--rate", self.rate)
+        rate = rate_or_curve("--rate", self.rate)
         if self.on is not None:
             return self._two_assets(rate)
         if self.alpha is not None or self.beta is not None:
@@ -145,7 +156,7 @@ class ModelOptions:
         """Return the yield, the dividends and the jumps."""
         dividends: list[Dividend] = [parse_dividend("--dividend", text) for text in self.dividend or ()]
         return {
-            "dividend_yield": number_or_function("--dividend-yield", self.dividend_yield or "0"),
+            "dividend_yield": rate_or_curve("--dividend-yield", self.dividend_yield or "0"),
             "dividends": dividends,
             "jumps": None if self.jumps is None else _jumps(self.jumps),
         }
@@ -159,8 +170,8 @@ class ModelOptions:
     def _two_assets(self, rate: Any) -> Model:
         self._check_flags(*_TWO_ASSETS)
         text = self.dividend_yield or "0"
-        if ".py:" in text and text.count(",") < 2:
-            yields: list[Any] = [number_or_function("--dividend-yield", part) for part in text.split(",")]
+        if text.count(",") < 2 and (".py:" in text or any(map(names_a_table, text.split(",")))):
+            yields: list[Any] = [rate_or_curve("--dividend-yield", part) for part in text.split(",")]
         else:
             yields = numbers("--dividend-yield", text, 2, shared=True)
         vols = numbers("--vol", self.vol or "", 2, shared=True)

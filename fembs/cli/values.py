@@ -1,7 +1,9 @@
 """Reading the values of flags: numbers, named objects with their parameters, and a user's functions."""
 
+import contextlib
 import importlib
 import inspect
+import os
 import runpy
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -39,6 +41,32 @@ def number_or_function(flag: str, text: str) -> float | Callable[..., ArrayLike]
         path, _, name = text.rpartition(":")
         raise InputError(f"{flag} names the function {name!r}, but {path} defines none of that name")
     return function
+
+
+def rate_or_curve(
+    flag: str, text: str, *, encoding: str | None = None, decimal: str | None = None
+) -> float | Callable[..., ArrayLike]:
+    """Read a rate or a yield: a number, the function that "FILE.py:NAME" names, or a curve in a CSV file."""
+    with contextlib.suppress(ValueError):
+        return float(text)
+    if ".py:" in text:
+        return number_or_function(flag, text)
+    if not names_a_table(text):
+        raise InputError(
+            f"{flag} must be a number (3% is 0.03), FILE.csv of a curve or FILE.py:NAME of a function, "
+            f"not {text!r}"
+        )
+    from ..io.curves import read_curve
+
+    try:
+        return read_curve(Path(text), encoding=encoding, decimal=decimal)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def names_a_table(text: str) -> bool:
+    """Tell whether a flag's value is the path of a file that is not Python, or was meant as a CSV file's."""
+    return ".csv" in text.lower() or (os.path.exists(text) and not text.endswith(".py"))
 
 
 def defined_in_file(flag: str, text: str, wanted: str) -> Any:

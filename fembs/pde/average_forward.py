@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..contracts.schedule import Schedule
 from ..util.arrays import Array
-from .curves import Curve, FunctionCurve
+from .curves import FunctionCurve, TermStructure
 
 _POINTS, _WEIGHTS = leggauss(10)
 """Exact to rounding for an exponential that changes by a factor of e."""
@@ -24,7 +24,7 @@ class AverageForward:
     A dividend comes before a fixing of its date.
     """
 
-    def __init__(self, schedule: Schedule, rate: Curve, dividend_yield: Curve) -> None:
+    def __init__(self, schedule: Schedule, rate: TermStructure, dividend_yield: TermStructure) -> None:
         self._schedule, self._rate, self._yield = schedule, rate, dividend_yield
         paid = sorted((t, each.fraction) for t, dividends in schedule.dividends.items() for each in dividends)
         self._ex_dates = np.array([t for t, _ in paid])

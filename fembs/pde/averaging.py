@@ -16,7 +16,7 @@ from ..contracts.schedule import Schedule
 from ..errors import InputError
 from ..util.arrays import Array
 from .average_forward import AverageForward
-from .curves import Curve
+from .curves import TermStructure
 from .derivatives import Derivatives
 from .far_field import FarField
 from .one_factor import OneFactorProblem
@@ -61,7 +61,7 @@ class AveragingProblem(OneFactorProblem):
 
     payoff: Remainder
     forward: AverageForward
-    variance_curve: Curve
+    variance_curve: TermStructure
 
     def _read_terms(self, option: Option) -> None:
         assert isinstance(option.payoff, Asian)

@@ -120,10 +120,10 @@ class FunctionCurve:
         return tuple(late.tolist())
 
 
-Curve = FlatCurve | FunctionCurve
+TermStructure = FlatCurve | FunctionCurve
 
 
-def curve(name: str, rate: float | Callable[..., Any], maturity: float) -> Curve:
+def curve(name: str, rate: float | Callable[..., Any], maturity: float) -> TermStructure:
     """Wrap a number or a function of time."""
     if not callable(rate):
         return FlatCurve(rate)

@@ -71,7 +71,7 @@ def has_only_numbers(model: Model) -> bool:
     fields = [
         each for value in vars(model).values() for each in (value if isinstance(value, tuple) else [value])
     ]
-    return unchanged and all(isinstance(each, float | Dividend | None) for each in fields)
+    return unchanged and all(isinstance(each, float | str | Dividend | None) for each in fields)
 
 
 def check_model(model: object) -> None:

@@ -14,7 +14,7 @@ from ...fem.interval.weak_form import CoefficientFit, interval_form
 from ...pde.average_forward import AverageForward
 from ...pde.averaging import AveragingProblem, Market
 from ...pde.coordinates import Coordinates
-from ...pde.curves import Curve, FlatCurve, curve
+from ...pde.curves import FlatCurve, TermStructure, curve
 from ...pde.derivatives import Derivatives
 from ...pde.problem import typical_spot
 from ...util.arrays import Array
@@ -43,7 +43,7 @@ class AsianProblem(AveragingProblem, BlackScholesProblem):  # type: ignore[misc]
         self.forward = AverageForward(self.schedule, self.rate, self.dividend_yield)
         self.variance_curve = self._read_vol()
 
-    def _read_vol(self) -> Curve:
+    def _read_vol(self) -> TermStructure:
         if not callable(self.model.vol):
             return FlatCurve(self.model.vol * self.model.vol)
         level, until = self.landmark, self.last_fixing

@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from ...contracts.curve import Curve
 from ...contracts.dividend import Dividend, read_dividends
+from ...errors import InputError
 from ...pde.model import NON_NEGATIVE, Model
 from ...util import checks
 from ...util.arrays import Array
@@ -13,6 +15,9 @@ from ...util.display import short_repr
 if TYPE_CHECKING:
     from ..jumps.base import JumpLaw
 
+DIVIDEND_MODELS = {name: name for name in ("spot", "escrowed")}
+ESCROWED_DIVIDENDS = "escrowed dividends"
+
 
 @dataclass(frozen=True, kw_only=True)
 class BlackScholes(Model):
@@ -20,15 +25,18 @@ class BlackScholes(Model):
 
     Parameters
     ----------
-    rate : float or callable
-        The continuous interest rate r per year, or the instantaneous rate ``f(t)``.
+    rate : float, Curve or callable
+        The continuous interest rate r per year, a `Curve`, or the instantaneous rate ``f(t)``.
     vol : float or callable
         The volatility σ per root year (20% is 0.2), the local volatility ``f(spot, t)``, or one that depends
         on gamma: `UncertainVol`, `Leland`, `BarlesSoner` or `GammaVol`.
-    dividend_yield : float or callable
-        The continuous yield q per year, or ``f(t)``.
+    dividend_yield : float, Curve or callable
+        The continuous yield q per year, a `Curve`, or ``f(t)``.
     dividends : sequence of Dividend
         Drops of the spot on known dates.
+    dividend_model : {"spot", "escrowed"}
+        What has the volatility σ between dividends: the spot itself, or the spot less the present value of
+        the cash dividends up to the option's maturity.
     jumps : MertonJumps, KouJumps, CGMYJumps or Jumps, optional
         Random jumps in log S. The drift is compensated for them.
     """
@@ -37,6 +45,7 @@ class BlackScholes(Model):
     vol: float | Callable[..., Any]
     dividend_yield: float | Callable[..., Any] = 0.0
     dividends: Sequence[Dividend] = ()
+    dividend_model: str = "spot"
     jumps: "JumpLaw | None" = None
     bounds = NON_NEGATIVE
 
@@ -52,6 +61,12 @@ class BlackScholes(Model):
             checks.instance("jumps", self.jumps, JumpLaw, "MertonJumps(intensity=0.4, mean=-0.1, sd=0.2)")
         if not callable(self.vol):
             checks.store_number(self, "vol", at_least=0)
+        elif isinstance(self.vol, Curve):
+            raise InputError(
+                "vol cannot be a Curve, which holds rates; for a volatility that changes with time, give the "
+                "instantaneous one as a function f(spot, t)"
+            )
+        checks.choice("dividend_model", self.dividend_model, DIVIDEND_MODELS)
         if not isinstance(self.dividends, tuple) or self.dividends:
             object.__setattr__(self, "dividends", read_dividends(self.dividends))
 
@@ -65,8 +80,10 @@ class BlackScholes(Model):
 
     @property
     def further_terms(self) -> tuple[str, ...]:
-        """Any jumps, and any dependence of the volatility on gamma."""
-        names = () if self.jumps is None else ("jumps",)
+        """Any jumps, any cash dividends in escrow, and any dependence of the volatility on gamma."""
+        names = [] if self.jumps is None else ["jumps"]
+        if self.dividend_model == "escrowed" and any(dividend.cash for dividend in self.dividends):
+            names.append(ESCROWED_DIVIDENDS)
         return (*names, *getattr(self.vol, "further_terms", ()))
 
     @property

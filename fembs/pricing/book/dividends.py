@@ -8,7 +8,7 @@ import numpy as np
 
 from ...contracts.schedule import SAME_DATE
 from ...errors import InputError
-from ...pde.curves import Curve, curve
+from ...pde.curves import TermStructure, curve
 from ...util.arrays import Array
 from ...util.limits import MAX_DATES, MAX_LEVEL
 from ..engines.black_scholes.dividends import FINEST, Vanillas, is_gentle, price_vanillas, restarts
@@ -87,7 +87,7 @@ def _alike(rows: Rows, breaks: Sequence[float]) -> Iterator[tuple[Array, Vanilla
             yield at, Vanillas(side[at], rows.strike[at], early[at], rows.vol[at], rates[at], dates, amounts)
 
 
-def _price_on(rows: Rows, rate: Curve, dividend_yield: Curve) -> Array:
+def _price_on(rows: Rows, rate: TermStructure, dividend_yield: TermStructure) -> Array:
     """Price rows that share their curves. A row has 0 for a number that a curve replaces, and the reverse."""
     found = np.zeros((5, len(rows.spot)))
     found[3] = np.inf

@@ -15,7 +15,7 @@ import numpy as np
 from skfem import Basis, ElementLineP1, MeshLine
 
 from ....fem import forms
-from ....pde.curves import Curve, FunctionCurve
+from ....pde.curves import FunctionCurve, TermStructure
 from ....stepping import kernels
 from ....util.arrays import Array
 
@@ -65,7 +65,7 @@ class Vanillas(NamedTuple):
     drops: Array
 
 
-def is_gentle(curve: Curve) -> bool:
+def is_gentle(curve: TermStructure) -> bool:
     """Tell whether a curve keeps its sign and varies little, so that the steps need not follow it."""
     if not isinstance(curve, FunctionCurve):
         return True
@@ -125,7 +125,7 @@ def _steps(level: int, intervals: int) -> tuple[Array, Array, Array]:
     return np.append(0, numbers), shares, np.vstack([weights for _, weights in parts])
 
 
-def _paths(dates: Array, rates: Array, curves: Sequence[Curve], level: int) -> Array:
+def _paths(dates: Array, rates: Array, curves: Sequence[TermStructure], level: int) -> Array:
     """Return t, ∫ r dt and ∫ q dt at the ends of a level's steps."""
     intervals, shares, _ = _steps(level, dates.shape[1] - 1)
     paths = kernels.dividends.flat_paths(dates, rates, intervals, shares)
@@ -135,7 +135,7 @@ def _paths(dates: Array, rates: Array, curves: Sequence[Curve], level: int) -> A
     return paths
 
 
-def _domains(contracts: Vanillas, curves: Sequence[Curve], x: Array, allowed: Array) -> Array:
+def _domains(contracts: Vanillas, curves: Sequence[TermStructure], x: Array, allowed: Array) -> Array:
     """Return the ends in log S, for a strike of 1. They are NaN where this path does not suit."""
     side, strike, _, vol, rates, dates, drops = contracts
     times, interest, yields = _paths(dates, rates, curves, 0)
@@ -149,7 +149,7 @@ def _domains(contracts: Vanillas, curves: Sequence[Curve], x: Array, allowed: Ar
     return ends
 
 
-def price_vanillas(contracts: Vanillas, curves: Sequence[Curve], spots: Array, tol: Array) -> Array:
+def price_vanillas(contracts: Vanillas, curves: Sequence[TermStructure], spots: Array, tol: Array) -> Array:
     """Return value, delta, gamma, the error, and 1 where exercise is optimal today, stacked.
 
     Of the `curves` of the rate and the yield, those that are functions are added to the contracts' `rates`.
