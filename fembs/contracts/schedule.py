@@ -92,7 +92,7 @@ class Schedule:
         watched = self.partial_barrier and self.watches(t) and (self.window is None or t in self.window)
         return watched or t in self.dividends or t in self._exercise_dates or t in (self.fixings or ())
 
-    def share_after(self, t: float) -> float:
+    def fraction_after(self, t: float) -> float:
         """Return the share of an Asian's averaging from today on that comes after time t."""
         if self.fixings is None:
             return (self.maturity - t) / self.maturity

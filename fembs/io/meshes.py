@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import AccuracyWarning, InputError
 from ..mesh.cell_mesh import STRAIGHT, Curves, sides_of
 from ..mesh.mesh import Mesh
-from ..mesh.validation import place
+from ..mesh.validation import describe_points
 from ..util import checks
 from ..util.arrays import Array
 from .mesh_formats import load_mesh_file
@@ -154,7 +154,7 @@ def _beyond_parabolas(found: MeshFile) -> list[str]:
             (ax, ay), (bx, by) = (end - start).T, (quarter - (3 * start + 6 * middle - end) / 8).T
             if (off := np.abs(ax * by - ay * bx) > _STRAIGHT * (ax**2 + ay**2)).any():
                 return [
-                    f"it has curved sides of order {block.order}, as at {place(middle[off][0])}, which "
-                    "are taken as parabolas; use small cells along curves"
+                    f"it has curved sides of order {block.order}, as at {describe_points(middle[off][0])}, "
+                    "which are taken as parabolas; use small cells along curves"
                 ]
     return []

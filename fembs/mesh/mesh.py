@@ -14,7 +14,7 @@ from ..util.arrays import Array, Function
 from .cell_mesh import STRAIGHT, CellMesh, Curves, find_edges
 from .maps import CellMaps
 from .refinement import curved_only, refine
-from .validation import check_cells, check_lines, facet_keys, facets_of, place
+from .validation import check_cells, check_lines, describe_points, facet_keys, facets_of, first_true
 from .writing import write_mesh
 
 
@@ -161,17 +161,20 @@ def _checked_curves(given: object, points: Array, cells: Array) -> Curves:
             f"curves need a mesh in two dimensions, and a midpoint (x, y) for each of their {len(sides)} "
             f"sides; the midpoints have shape {midpoints.shape}"
         )
-    for side in sides[find_edges(facets_of(cells), sides) < 0][:1]:
-        raise InputError(f"the curve between {place(*points[side])} is no side of any cell; leave it out")
+    if (k := first_true(find_edges(facets_of(cells), sides) < 0)) is not None:
+        ends = describe_points(*points[sides[k]])
+        raise InputError(f"the curve between {ends} is no side of any cell; leave it out")
     first = find_edges(sides, sides)
     differ = (np.abs(midpoints - midpoints[first]) > 1e-9 * np.ptp(points, axis=0)).any(axis=1)
-    for side in sides[differ][:1]:
-        raise InputError(f"the side {place(*points[side])} has two different midpoints; give it one")
+    if (k := first_true(differ)) is not None:
+        ends = describe_points(*points[sides[k]])
+        raise InputError(f"the side {ends} has two different midpoints; give it one")
     kept = np.unique(first)
     curves = curved_only(points, Curves(sides[kept], midpoints[kept]))
-    for cell in cells[CellMaps(CellMesh(points, cells, {}, curves)).orientations() == 0][:1]:
+    if (k := first_true(CellMaps(CellMesh(points, cells, {}, curves)).orientations() == 0)) is not None:
+        corners = describe_points(*points[cells[k]])
         raise InputError(
-            f"the cell {place(*points[cell])} of the mesh folds over, since a side is curved too strongly; "
+            f"the cell {corners} of the mesh folds over, since a side is curved too strongly; "
             "use smaller cells there (in Gmsh, try Mesh.HighOrderOptimize = 1)"
         )
     return curves
@@ -200,8 +203,8 @@ def _check_boundaries(points: Array, cells: Array, boundaries: Mapping[str, Arra
         keys = facet_keys(facets, len(points))
         if (stray := known[np.searchsorted(known[:-1], keys)] != keys).any():
             raise InputError(
-                f"boundary {name!r} has a part at {place(*points[facets[stray][0]])} that is no side of any "
-                "cell; mesh it together with the cells"
+                f"boundary {name!r} has a part at {describe_points(*points[facets[stray][0]])} that is no "
+                "side of any cell; mesh it together with the cells"
             )
 
 

@@ -69,7 +69,7 @@ def refine_triangles(mesh: CellMesh, marked: Array | None = None) -> CellMesh:
     return _split(mesh, edges[chosen], np.full(chosen.sum(), 0.5))
 
 
-def level_of(equation: CoordinateMap, lines: Array, x: Array) -> Array:
+def level_set(equation: CoordinateMap, lines: Array, x: Array) -> Array:
     """Return (a S₁ + b S₂ − c) over the size of its terms, with a last axis for the lines."""
     states = equation.state(x)
     return (states @ lines[:, :2].T - lines[:, 2]) / (
@@ -108,7 +108,7 @@ def align(mesh: CellMesh, equation: CoordinateMap, lines: Array) -> CellMesh:
         held = np.zeros((len(mesh.points), len(mesh.boundaries) + index), dtype=bool)
         for column, facets in enumerate(mesh.boundaries.values()):
             held[facets, column] = True
-        held[:, len(mesh.boundaries) :] = np.abs(level_of(equation, lines[:index], mesh.points)) < 1e-11
+        held[:, len(mesh.boundaries) :] = np.abs(level_set(equation, lines[:index], mesh.points)) < 1e-11
         edges, shares = _crossings(mesh, equation, line)
         near, far = np.where(shares < 0.5, edges.T, edges.T[::-1])
         way = np.minimum(shares, 1 - shares)
@@ -125,6 +125,6 @@ def align(mesh: CellMesh, equation: CoordinateMap, lines: Array) -> CellMesh:
 
 def _crossings(mesh: CellMesh, equation: CoordinateMap, line: Array) -> tuple[Array, Array]:
     edges = _edges(mesh.cells)[0]
-    levels = level_of(equation, line[None], mesh.points)[edges, 0]
+    levels = level_set(equation, line[None], mesh.points)[edges, 0]
     edges = edges[(levels.min(axis=1) < -1e-11) & (levels.max(axis=1) > 1e-11)]
     return edges, root_between(equation, line, *mesh.points[edges.T])

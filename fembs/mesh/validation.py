@@ -8,9 +8,15 @@ from ..util.arrays import Array
 from .cell_mesh import sides_of
 
 _ROUNDING = 1e-13
+"""The relative rounding error that a coordinate may have. Empirical."""
 
 
-def place(*points: Array) -> str:
+def first_true(mask: Array) -> int | None:
+    """Return the index of the first true entry, or None if there is none."""
+    return int(mask.argmax()) if mask.any() else None
+
+
+def describe_points(*points: Array) -> str:
     """Name vertices by their coordinates, which mean the same in every file format."""
     texts = (", ".join(f"{x:.10g}" for x in point) for point in points)
     return ", ".join(text if len(points[0]) == 1 else f"({text})" for text in texts)
@@ -33,9 +39,9 @@ def check_lines(points: Array, cells: Array) -> None:
     cells = np.take_along_axis(cells, x[cells].argsort(axis=1), axis=1)
     cells = cells[x[cells[:, 0]].argsort()]
     low, high = x[cells].T
-    for k in np.flatnonzero(high - low <= _ROUNDING * np.abs(high))[:1]:
+    if (k := first_true(high - low <= _ROUNDING * np.abs(high))) is not None:
         raise InputError(f"the mesh has a degenerate cell of no length at {low[k]:.10g}; remove it")
-    for k in np.flatnonzero(cells[1:, 0] != cells[:-1, 1])[:1]:
+    if (k := first_true(cells[1:, 0] != cells[:-1, 1])) is not None:
         if low[k + 1] < high[k]:
             first, second = (f"[{low[j]:.15g}, {high[j]:.15g}]" for j in (k, k + 1))
             raise InputError(f"the cells {first} and {second} of the mesh overlap; join only neighbours")
@@ -47,35 +53,39 @@ def check_lines(points: Array, cells: Array) -> None:
 def check_cells(points: Array, cells: Array) -> None:
     """Raise `InputError` unless the triangles or quadrilaterals cover one region once and meet side to side.
 
-    Once all cells run anticlockwise, the number that cover a point is the winding number of their
-    unshared sides. So it is enough that those sides form loops that never meet, just one of them
-    anticlockwise.
+    Once all cells run anticlockwise, the number of cells that cover a point is the winding number of the
+    unshared sides about it. So it is enough to check that those sides form loops that never meet, and that
+    exactly one loop runs anticlockwise.
     """
-    turn = _turn(*points[cells.T[:3]])
+    turn = _orientation(*points[cells.T[:3]])
     if cells.shape[1] == 4:
-        turns = np.array([_turn(*points[np.roll(cells, k, axis=1).T[:3]]) for k in range(1, 4)])
-        for k in np.flatnonzero((turns * turn <= 0).any(axis=0))[:1]:
+        turns = np.array([_orientation(*points[np.roll(cells, k, axis=1).T[:3]]) for k in range(1, 4)])
+        if (k := first_true((turns * turn <= 0).any(axis=0))) is not None:
             raise InputError(
-                f"the quadrilateral {place(*points[cells[k]])} of the mesh is not strictly convex, or its "
-                "corners are not listed round it; remesh"
+                f"the quadrilateral {describe_points(*points[cells[k]])} of the mesh is not strictly convex, "
+                "or its corners are not listed round it; remesh"
             )
-    for k in np.flatnonzero(turn == 0)[:1]:
-        raise InputError(f"the mesh has a degenerate triangle of no area, {place(*points[cells[k]])}; remesh")
+    if (k := first_true(turn == 0)) is not None:
+        raise InputError(
+            f"the mesh has a degenerate triangle of no area, {describe_points(*points[cells[k]])}; remesh"
+        )
     sides = facets_of(np.where(turn[:, None] > 0, cells, cells[:, ::-1]))
 
     # Sorting puts a side next to its twin, which must run the other way.
     keys = 2 * facet_keys(sides, len(points)) + (sides[:, 0] < sides[:, 1])
     order = keys.argsort()
     keys, sides = keys[order], sides[order]
-    for k in np.flatnonzero(np.diff(keys) == 0)[:1]:
-        raise InputError(f"cells of the mesh overlap along the side {place(*points[sides[k]])}; remesh")
+    if (k := first_true(np.diff(keys) == 0)) is not None:
+        raise InputError(
+            f"cells of the mesh overlap along the side {describe_points(*points[sides[k]])}; remesh"
+        )
     shared = np.diff(keys // 2) == 0
     outline = sides[~(np.append(shared, False) | np.append(False, shared))]
     _check_apart(points, outline)
     _check_one_piece(points, outline)
 
 
-def _turn(a: Array, b: Array, c: Array) -> Array:
+def _orientation(a: Array, b: Array, c: Array) -> Array:
     """Return 1 where a, b, c run anticlockwise, −1 where clockwise, and 0 where they are on a line."""
     (bx, by), (cx, cy) = (b - a).T, (c - a).T
     x, y = np.abs([a, b, c]).max(axis=0).T
@@ -88,7 +98,7 @@ def _check_apart(points: Array, outline: Array) -> None:
     """Check that unshared sides meet only end to end."""
     from scipy.spatial import KDTree
 
-    # Of two sides that meet, the longer has the other's middle within its own length of its middle.
+    # If two sides meet, their midpoints are no further apart than the length of the longer one.
     start, end = points[outline.T] / np.ptp(points[outline[:, 0]], axis=0)
     middles = (start + end) / 2
     near = KDTree(middles).query_ball_point(middles, 1.001 * np.hypot(*(end - start).T))
@@ -96,16 +106,18 @@ def _check_apart(points: Array, outline: Array) -> None:
     one, other = np.vstack([one, other]), np.vstack([other, one])
     (a, b), (c, d) = points[one.T], points[other.T]
 
-    turn = _turn(a, b, c)
+    turn = _orientation(a, b, c)
     between = ((c - a) * (c - b)).sum(axis=1) <= 0
-    for k in np.flatnonzero((turn == 0) & between & (one != other[:, :1]).all(axis=1))[:1]:
+    if (k := first_true((turn == 0) & between & (one != other[:, :1]).all(axis=1))) is not None:
         raise InputError(
-            f"the vertex {place(c[k])} of the mesh lies on the side {place(a[k], b[k])} without being joined "
-            "to it; cells must meet side to side (in Gmsh, add Coherence;)"
+            f"the vertex {describe_points(c[k])} of the mesh lies on the side {describe_points(a[k], b[k])} "
+            "without being joined to it; cells must meet side to side (in Gmsh, add Coherence;)"
         )
-    for k in np.flatnonzero((turn * _turn(a, b, d) < 0) & (_turn(c, d, a) * _turn(c, d, b) < 0))[:1]:
+    crossing = (turn * _orientation(a, b, d) < 0) & (_orientation(c, d, a) * _orientation(c, d, b) < 0)
+    if (k := first_true(crossing)) is not None:
         raise InputError(
-            f"cells of the mesh overlap: the side {place(a[k], b[k])} crosses {place(c[k], d[k])}; remesh"
+            f"cells of the mesh overlap: the side {describe_points(a[k], b[k])} crosses "
+            f"{describe_points(c[k], d[k])}; remesh"
         )
 
 
@@ -113,14 +125,16 @@ def _check_one_piece(points: Array, outline: Array) -> None:
     from scipy.sparse.csgraph import connected_components
 
     starts = outline[:, 0]
-    for k in np.flatnonzero(np.bincount(starts) > 1)[:1]:
-        raise InputError(f"the mesh is pinched to a point at {place(points[k])}; fill the gap beside it")
+    if (k := first_true(np.bincount(starts) > 1)) is not None:
+        raise InputError(
+            f"the mesh is pinched to a point at {describe_points(points[k])}; fill the gap beside it"
+        )
     graph = coo_array((np.ones(len(outline)), tuple(outline.T)), shape=(len(points),) * 2)
     loop = connected_components(graph, directed=False)[1][starts]
     (ax, ay), (bx, by) = (points[ends].T for ends in outline.T)
     outer = np.flatnonzero(np.bincount(loop, (ax + bx) * (by - ay)) > 0)
     if len(outer) > 1:
-        first, second = (place(points[starts[loop == each][0]]) for each in outer[:2])
+        first, second = (describe_points(points[starts[loop == each][0]]) for each in outer[:2])
         raise InputError(
             f"the mesh has {len(outer)} pieces that overlap or have a gap between them, such as those at "
             f"{first} and {second}; mesh one connected region"

@@ -189,9 +189,9 @@ class CarryProblem(TwoFactorProblem):
         """Return the problem with the whole curve of the rate, or a volatility, moved."""
         model = self.model
         if parameter != "rate":
-            return self.under(model.with_volatility_moved(parameter, shift))
+            return self.with_model(model.with_volatility_moved(parameter, shift))
         rate = partial(_moved, model.rate, shift) if callable(model.rate) else model.rate + shift
-        return self.under(dataclasses.replace(model, rate=rate))
+        return self.with_model(dataclasses.replace(model, rate=rate))
 
     def within_bounds(self, derivatives: Derivatives, states: Array) -> Derivatives:
         """Project a built-in payoff's value, deltas and gammas on their ranges."""

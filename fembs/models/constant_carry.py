@@ -130,7 +130,7 @@ class ConstantCarryProblem(TwoFactorProblem):
         return np.full(self.assets, np.abs(self.model.carries).max() * self.maturity)
 
     @property
-    def cell_share(self) -> int:
+    def cell_divisor(self) -> int:
         """By how much the default cells a side are divided: two assets get more along their kinks."""
         return self.assets
 
@@ -163,8 +163,8 @@ class ConstantCarryProblem(TwoFactorProblem):
         """Return the problem with the rate or a volatility moved."""
         model = self.model
         if parameter == "rate":
-            return self.under(dataclasses.replace(model, rate=model.rate + shift))  # type: ignore[type-var]
-        return self.under(model.with_volatility_moved(parameter, shift))
+            return self.with_model(dataclasses.replace(model, rate=model.rate + shift))  # type: ignore[type-var]
+        return self.with_model(model.with_volatility_moved(parameter, shift))
 
     def within_bounds(self, derivatives: Derivatives, states: Array) -> Derivatives:
         """Project a built-in payoff's value, deltas and gammas on their ranges."""

@@ -37,7 +37,7 @@ class StochasticVolProblem(CarryProblem):
 
     side_names = ("s-min", "s-max", "v-min", "v-max")
     axis_names = ("spot $S$", "variance $v$")
-    cell_share = 1
+    cell_divisor = 1
     variance: float
 
     def local_vol(self, spots: Array, t: float) -> Array:

@@ -87,7 +87,7 @@ class RadialFunctions:
         if coordinates.name == "spot":
             derivatives.append([x - middle, np.ones_like(x), np.zeros_like(x)])
         else:
-            for rate in {-coordinates.tilt, 1 - coordinates.tilt} - {0.0}:
+            for rate in {-coordinates.alpha, 1 - coordinates.alpha} - {0.0}:
                 derivatives.append([rate**order * np.exp(rate * (x - middle)) for order in range(3)])
         return np.transpose(derivatives, (1, 2, 0))
 

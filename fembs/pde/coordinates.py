@@ -18,11 +18,11 @@ Real = TypeVar("Real", float, Array)
 
 
 class Coordinates(ABC):
-    """A change of variables. `tilt` is α and `decay` is β."""
+    """A change of variables. `alpha` is α and `beta` is β."""
 
     name: ClassVar[str]
-    tilt = 0.0
-    decay = 0.0
+    alpha = 0.0
+    beta = 0.0
 
     @abstractmethod
     def position(self, spot: Real) -> Real:
@@ -33,16 +33,16 @@ class Coordinates(ABC):
         """Return S(x)."""
 
     @abstractmethod
-    def stretch(self, spot: Real) -> tuple[Real | float, Real | float]:
+    def position_derivatives(self, spot: Real) -> tuple[Real | float, Real | float]:
         """Return dx/dS and d²x/dS²."""
 
     @abstractmethod
-    def width(self, spot: Real) -> Real | float:
+    def spot_derivative(self, spot: Real) -> Real | float:
         """Return dS/dx."""
 
     def weight(self, x: Real, tau: float) -> Real | float:
         """Return V/u."""
-        return np.exp(self.tilt * x + self.decay * tau) if self.tilt or self.decay else 1.0
+        return np.exp(self.alpha * x + self.beta * tau) if self.alpha or self.beta else 1.0
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,11 @@ class SpotCoordinates(Coordinates):
         """Return x·unit."""
         return x * self.unit
 
-    def stretch(self, spot: Real) -> tuple[Real | float, Real | float]:
+    def position_derivatives(self, spot: Real) -> tuple[Real | float, Real | float]:
         """Return 1/unit and 0."""
         return 1 / self.unit, 0.0
 
-    def width(self, spot: Real) -> Real | float:
+    def spot_derivative(self, spot: Real) -> Real | float:
         """Return the unit."""
         return self.unit
 
@@ -84,11 +84,11 @@ class LogCoordinates(Coordinates):
         """Return the spot whose logarithm is x."""
         return self.origin * np.exp(x)
 
-    def stretch(self, spot: Real) -> tuple[Real | float, Real | float]:
+    def position_derivatives(self, spot: Real) -> tuple[Real | float, Real | float]:
         """Return 1/S and −1/S²."""
         return 1 / spot, -((1 / spot) ** 2)
 
-    def width(self, spot: Real) -> Real | float:
+    def spot_derivative(self, spot: Real) -> Real | float:
         """Return S."""
         return spot
 
@@ -102,8 +102,8 @@ class HeatCoordinates(LogCoordinates):
     """x = log(S/K), with the α and the β that leave u_τ = a u_xx."""
 
     name = "heat"
-    tilt: float = 0.0
-    decay: float = 0.0
+    alpha: float = 0.0
+    beta: float = 0.0
 
 
 LOG = LogCoordinates()

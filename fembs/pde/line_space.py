@@ -79,7 +79,10 @@ class LineSpace(Space):
         if self.mesh == "uniform":
             # Equal cells must all be about as small as the graded ones at the strike.
             spot = equation.problem.landmark
-            stretch = equation.problem.axis.width(spot) * equation.coordinates.stretch(spot)[0]
+            stretch = (
+                equation.problem.axis.spot_derivative(spot)
+                * equation.coordinates.position_derivatives(spot)[0]
+            )
             measure = max(
                 measure, np.ptp(equation.bounds) / (2 * stretch * equation.problem.scales.deviation)
             )
@@ -139,7 +142,7 @@ def _anchors(equation: OneFactorEquation) -> Array:
     if low == 0 and equation.problem.axis is LOG:
         # The first cell is stretched down to S = 0, where the solution is linear.
         scales = equation.problem.scales
-        start = min(start for start, _ in scales.structured(7.0))
-        start = start if start > -math.inf else scales.forwards(math.inf, -math.inf, 7.0)[0]
+        start = min(start for start, _ in scales.detail_intervals(7.0))
+        start = start if start > -math.inf else scales.path_range(math.inf, -math.inf, 7.0)[0]
         low = min(math.exp(start), high / 2, *kinks / 2)
     return equation.problem.axis.position(np.array([low, *kinks, high]))

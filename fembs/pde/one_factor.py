@@ -176,7 +176,7 @@ class OneFactorProblem(Problem):
         """Return a, b and c in u_τ = a u_xx + b u_x − c u. Those that do not vary with x may be numbers."""
         spots = coordinates.spot(x)
         diffusion, drift, discount = self.terms(spots, t)
-        x_s, x_ss = coordinates.stretch(spots)
+        x_s, x_ss = coordinates.position_derivatives(spots)
         return diffusion * x_s * x_s, drift * x_s + diffusion * x_ss, discount
 
     def discount_in_time(self, t: ArrayLike) -> Array | float | None:
@@ -250,7 +250,7 @@ class _PathScales(LengthScales):
     def __init__(self, problem: OneFactorProblem) -> None:
         super().__init__(problem.surfaces[0], problem.dates)
         self._problem, self._paths = problem, problem.paths
-        self._unit = 1.0 if problem.axis is LOG else problem.axis.width(0.0)
+        self._unit = 1.0 if problem.axis is LOG else problem.axis.spot_derivative(0.0)
         self.deviation = float(self._paths.deviations[0]) / self._unit
         self.drift = float(self._paths.drifts[0]) / self._unit
         # Mean reversion keeps the state closer than its volatility alone would.
@@ -260,7 +260,7 @@ class _PathScales(LengthScales):
     def deviations_at(self, x: Array) -> Array:
         return self._damping * super().deviations_at(x)
 
-    def forwards(self, low: float, high: float, deviations: float) -> tuple[float, float]:
+    def path_range(self, low: float, high: float, deviations: float) -> tuple[float, float]:
         lowest, highest = self._paths.range(deviations)[0] / self._unit
         return min(float(lowest), low), max(float(highest), high)
 

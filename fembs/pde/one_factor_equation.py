@@ -47,7 +47,7 @@ class OneFactorEquation(Equation):
                 f"for coordinates {self.coordinates.name!r}; "
                 "raise s_min or use coordinates 'spot'"
             )
-        exponent = abs(self.coordinates.tilt) * max(map(abs, self.bounds))
+        exponent = abs(self.coordinates.alpha) * max(map(abs, self.bounds))
         if exponent > _MAX_LOG_WEIGHT:
             raise InputError(
                 f"coordinates 'heat' scale the price by up to exp({exponent:.0f}) on this domain, because "
@@ -113,14 +113,14 @@ class OneFactorEquation(Equation):
     def to_derivatives(self, x: Array, tau: float, u: Derivatives) -> Derivatives:
         """Turn u and its derivatives in x and t into V and its derivatives in S and t."""
         value, first, second, theta = u.greeks(1)
-        tilt, decay = self.coordinates.tilt, self.coordinates.decay
-        if tilt or decay:
+        alpha, beta = self.coordinates.alpha, self.coordinates.beta
+        if alpha or beta:
             parts = (
                 value,
-                first + tilt * value,
-                second + 2 * tilt * first + tilt**2 * value,
-                theta - decay * value,
+                first + alpha * value,
+                second + 2 * alpha * first + alpha**2 * value,
+                theta - beta * value,
             )
             value, first, second, theta = self.to_value(x, tau, np.array(parts))
-        x_s, x_ss = self.coordinates.stretch(self.state(x))
+        x_s, x_ss = self.coordinates.position_derivatives(self.state(x))
         return Derivatives.of_one_factor(value, first * x_s, second * x_s**2 + first * x_ss, theta)

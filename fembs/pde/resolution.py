@@ -8,7 +8,7 @@ import numpy as np
 
 from ..util.arrays import Array
 from ..util.panels import Breaks, LineFunction, Panels, distinct, fit_panels
-from ..util.partition import Requirement, dense_integrals, excess, subdivide
+from ..util.partition import Requirement, dense_integrals, subdivide, weighted_error
 from .coordinates import LOG
 from .curves import RATE_UNIT
 from .one_factor import LINE_SHIFT, OneFactorProblem
@@ -28,7 +28,7 @@ _EARLY_SHARE = 30.0
 
 
 class _Slices(NamedTuple):
-    """What sampling in the spot finds: standing breaks, and demands on the mesh and the steps."""
+    """What sampling in the spot finds: stationary breaks, and demands on the mesh and the steps."""
 
     breaks: Array
     requirements: list[Requirement]
@@ -67,7 +67,7 @@ class Resolution:
         self._problem, self._scales, self._domain, self._density = problem, scales, domain, density
         self._tol = max(tol, _TIGHTEST_ACCURACY * problem.scale)
         self._start = np.clip(starts, *domain)
-        self._paths = np.clip(scales.forwards(*starts, 0.0), *domain)
+        self._paths = np.clip(scales.path_range(*starts, 0.0), *domain)
         self._table = np.linspace(*domain, _TABLE_POINTS)
         local = scales.deviations_at(self._table)
         # The volatility may vanish at the strike, and still move the price from elsewhere.
@@ -78,7 +78,7 @@ class Resolution:
         self._per_variance, self._per_rate = _sensitivities(problem, min(self._deviation, 1.0))
 
         self.dates = problem.dates
-        self._oblique = False
+        self._moving = False
         self._in_time = [
             Requirement(curve.panels, lambda _, t: self._per_rate / self._tol) for curve in problem.curves
         ]
@@ -126,19 +126,19 @@ class Resolution:
             return self._sensitivity(surface, x) / self._tol * self._importance(x) / LINES_PER_DEVIATION
 
         for panels in (surface.panels, across):
-            standing, oblique = self._sort_breaks(panels, LINE_SHIFT)
-            self.dates = problem.with_breaks(self.dates, standing) if panels is across else self.dates
-            self._in_time.append(Requirement(panels, weight, oblique, lambda _, t: t / 8))
+            stationary, moving = self._sort_breaks(panels, LINE_SHIFT)
+            self.dates = problem.with_breaks(self.dates, stationary) if panels is across else self.dates
+            self._in_time.append(Requirement(panels, weight, moving, lambda _, t: t / 8))
 
     def _sort_breaks(self, panels: Panels, shift: Array | float) -> tuple[Array, Breaks]:
         """Return the positions of the breaks that a grid can follow, and the others."""
         lines, positions = panels.breaks
         if not len(positions):
             return positions, panels.breaks
-        standing = panels.standing(shift)
-        self._oblique = self._oblique or not standing.all()
+        stationary = panels.stationary(shift)
+        self._moving = self._moving or not stationary.all()
         span = panels.end - panels.start
-        return distinct(positions[standing], span), Breaks(lines[~standing], positions[~standing])
+        return distinct(positions[stationary], span), Breaks(lines[~stationary], positions[~stationary])
 
     def resolved_times(self, edges: Array) -> Array:
         """Add times to a grid that holds all `dates`, until it resolves the coefficients."""
@@ -203,12 +203,12 @@ class Resolution:
 
         # The breaks of one slice often serve all, which saves the search for them.
         last_slice, first, _ = fit(times[-1:], np.empty(0), lenient=False)
-        panels, further, oblique = fit(times, first, lenient=True)
+        panels, further, moving = fit(times, first, lenient=True)
         breaks = distinct(np.append(first, further), np.ptp(self._domain))
         if len(breaks) > _MOST_SPOT_BREAKS:
-            self._oblique = True
+            self._moving = True
             breaks = np.sort(breaks[np.argsort(-self._importance(breaks))[:_MOST_SPOT_BREAKS]])
-        requirement = Requirement(panels, weight, oblique, lambda t, _: self._spread(t) / 8)
+        requirement = Requirement(panels, weight, moving, lambda t, _: self._spread(t) / 8)
         at_breaks = Requirement(last_slice, lambda t, x: weight(t, x) / durations[-1])
         return _Slices(breaks, [requirement], [at_breaks], self._early_times(panels))
 
@@ -248,12 +248,12 @@ class Resolution:
     def mesh_error(self, nodes: Array) -> float:
         """Estimate the error of the price from what a mesh on the axis leaves unresolved."""
         requirements = self._in_spot.requirements + self._in_spot.without_breaks
-        return self._tol * sum(excess(nodes, each) for each in requirements)
+        return self._tol * sum(weighted_error(nodes, each) for each in requirements)
 
     @property
     def rough(self) -> bool:
         """Whether a coefficient has breaks that no grid follows, so that convergence is slow and uneven."""
-        return bool(self._in_spot.requirements) and self._oblique
+        return bool(self._in_spot.requirements) and self._moving
 
     def quadrature_error(self, edges: Array, times: Array, weights: Array) -> float:
         """Estimate the error of the price from what a march's own quadrature missed of the coefficients.

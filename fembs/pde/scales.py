@@ -85,18 +85,18 @@ class LengthScales(ABC):
         """The places that a mesh has to resolve."""
 
     @abstractmethod
-    def forwards(self, low: float, high: float, deviations: float) -> tuple[float, float]:
+    def path_range(self, low: float, high: float, deviations: float) -> tuple[float, float]:
         """Return the interval that paths from low to high stay in, to so many standard deviations."""
 
     @abstractmethod
     def default_domain(self, spots: Array, coordinates: Coordinates) -> tuple[float, float]:
         """Return the lowest and the highest spot of a domain whose ends do not matter."""
 
-    def source_of(self, x: float) -> float:
+    def characteristic_foot(self, x: float) -> float:
         """Return today's position of the path that the drift carries to x at expiry, if that is known."""
         return x
 
-    def structured(self, deviations: float) -> list[tuple[float, float]]:
+    def detail_intervals(self, deviations: float) -> list[tuple[float, float]]:
         """Return the intervals outside which the far field is exact, to so many standard deviations."""
         return [(-math.inf, math.inf)]
 

@@ -187,7 +187,7 @@ class CellDiscretisation(Discretisation):
         """Return the same, or raise `InputError` for a position that is off the mesh."""
 
     @abstractmethod
-    def among(self, marked: Array, x: Array) -> Array:
+    def nearest_nodes_marked(self, marked: Array, x: Array) -> Array:
         """Tell at which positions all the nearest nodes are marked."""
 
     @abstractmethod

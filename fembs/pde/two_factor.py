@@ -83,7 +83,7 @@ class TwoFactorProblem(Problem):
         problem.payoff = payoff
         return problem
 
-    def under(self: ProblemT, model: Model) -> ProblemT:
+    def with_model(self: ProblemT, model: Model) -> ProblemT:
         """Return the same contract under another model of the same kind."""
         if model is self.model or model == self.model:
             return self
@@ -243,7 +243,7 @@ class TwoFactorProblem(Problem):
         return axes
 
     @property
-    def cell_share(self) -> int:
+    def cell_divisor(self) -> int:
         """By how much the default cells a side are divided: slanted kinks bring cells of their own."""
         return 1 if isinstance(self.payoff, OnFirst) else 2
 

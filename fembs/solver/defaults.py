@@ -149,7 +149,9 @@ def _difference(fine: Solution, coarse: Solution, spots: Array) -> str | None:
     problem = fine.equation.problem
     centre, scales = problem.on_axis(problem.landmark), problem.scales
     offsets = min(2 * scales.deviation, math.log(2)) * np.linspace(-1, 1, 9)
-    near = problem.axis.spot(np.add.outer([float(centre), scales.source_of(float(centre))], offsets)).ravel()
+    near = problem.axis.spot(
+        np.add.outer([float(centre), scales.characteristic_foot(float(centre))], offsets)
+    ).ravel()
     probes = np.clip(np.append(near, spots[:: 1 + len(spots) // 200]), *fine.domain)
     values, others = fine.value(probes), coarse.value(probes)
     # The smaller of the two is the yardstick, in case one has blown up.

@@ -56,7 +56,7 @@ class IntervalSampler(Sampler):
         orders, units = self.degrees[owners], np.abs(nodes)
         if coordinates.name != "spot":
             weighted = orders + (
-                exponential_orders(abs(coordinates.tilt) * widths) if coordinates.tilt else 0
+                exponential_orders(abs(coordinates.alpha) * widths) if coordinates.alpha else 0
             )
             orders, units = np.maximum(weighted, exponential_orders(widths)), units + 1
         check_points(int((orders + 1).sum()), "high_order=True", "fewer cells")
@@ -81,11 +81,11 @@ class IntervalSampler(Sampler):
         spots = equation.state(x)
 
         sharp = np.array([*problem.payoff.kinks, *(problem.barrier.levels if problem.barrier else ())])
-        beside = (sharp + HAIR * np.array([[-1], [0], [1]]) * problem.axis.width(sharp)).ravel()
+        beside = (sharp + HAIR * np.array([[-1], [0], [1]]) * problem.axis.spot_derivative(sharp)).ravel()
         fixed = np.unique([low, high, *beside[(beside > low) & (beside < high)]])
         # A node that went through a logarithm is no longer exactly on the end or the kink that it stands for.
         right = np.searchsorted(fixed[1:-1], spots) + 1
-        apart = np.minimum(spots - fixed[right - 1], fixed[right] - spots) > HAIR / 2 * problem.axis.width(
-            spots
-        )
+        apart = np.minimum(
+            spots - fixed[right - 1], fixed[right] - spots
+        ) > HAIR / 2 * problem.axis.spot_derivative(spots)
         return np.union1d(spots[apart], fixed)

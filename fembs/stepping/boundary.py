@@ -102,10 +102,10 @@ class Neumann(_WithData):
         """Return u_x + αu = g, as a constraint or as the boundary integral of a weak form."""
         coordinates, x = equation.coordinates, edge.points
         delta = self._in_time(equation, edge, far_field, 1)
-        x_s = coordinates.stretch(coordinates.spot(x))[0]
+        x_s = coordinates.position_derivatives(coordinates.spot(x))[0]
         values = space.evaluate(x)
         if not edge.weak:
-            slopes = space.recover(x, 1) + coordinates.tilt * values
+            slopes = space.recover(x, 1) + coordinates.alpha * values
             return Rows(lambda tau: slopes, lambda tau: delta(tau) / x_s)
         outward = 1.0 if x[0] > np.mean(equation.bounds) else -1.0
         test = outward * values[0, edge.rows[0]]
@@ -114,7 +114,7 @@ class Neumann(_WithData):
             return test * equation.coefficients(x, tau)[0][0]
 
         return Rows(
-            lambda tau: flux(tau) * coordinates.tilt * values,
+            lambda tau: flux(tau) * coordinates.alpha * values,
             lambda tau: flux(tau) * delta(tau) / x_s,
             added=True,
         )
@@ -131,11 +131,13 @@ class ZeroGamma(BoundaryCondition):
         coordinates, problem, x = equation.coordinates, equation.problem, edge.points
         spots = coordinates.spot(x)
         values = space.evaluate(x)
-        delta = coordinates.stretch(spots[0])[0] * (space.recover(x, 1) + coordinates.tilt * values)
+        delta = coordinates.position_derivatives(spots[0])[0] * (
+            space.recover(x, 1) + coordinates.alpha * values
+        )
 
         def operator(tau: float) -> Matrix:
             _, drift, discount = np.broadcast_arrays(*problem.terms(spots, problem.maturity - tau))
-            return float(discount[0] + coordinates.decay) * values - float(drift[0]) * delta
+            return float(discount[0] + coordinates.beta) * values - float(drift[0]) * delta
 
         return Rows(operator, lambda tau: equation.forcing(x, tau), mass=values)
 

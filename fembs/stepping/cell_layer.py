@@ -131,7 +131,9 @@ class CellLayer(Layer):
         touching = self.touching(u, problem.maturity - t)
 
         def among_touching(states: Array) -> Array:
-            return self.space.among(touching, self.equation.position(states)) & (problem.pays(states) > 0)
+            return self.space.nearest_nodes_marked(touching, self.equation.position(states)) & (
+                problem.pays(states) > 0
+            )
 
         joined = piecewise(among_touching, exercise_profile(problem), plain)
         return Discrete(joined.value, joined.derivatives, coefficients=u)

@@ -132,7 +132,7 @@ def value_at_barrier(problem: OneFactorProblem, level: float, t: float) -> float
     rebate = problem.barrier.rebate
     if t < problem.schedule.american_from:
         return rebate
-    step = 1e-15 * max(abs(level), problem.axis.width(level))
+    step = 1e-15 * max(abs(level), problem.axis.spot_derivative(level))
     just_inside = level + step if level == problem.barrier.lower else level - step
     return max(rebate, float(problem.payoff(just_inside)))
 
@@ -140,8 +140,10 @@ def value_at_barrier(problem: OneFactorProblem, level: float, t: float) -> float
 def _tangent_obstacle(equation: OneFactorEquation, x: Array, offsets: Array) -> Array:
     """Return the bound on u + δ u_x at positions x, in money: the same of the payoff, on the side of δ."""
     problem, coordinates, spots = equation.problem, equation.coordinates, equation.state(x)
-    spots = spots + 4 * JUMP_MARGIN * np.sign(offsets) * problem.axis.width(spots)
-    slopes = problem.payoff.slope(spots) * coordinates.width(spots) - coordinates.tilt * problem.payoff(spots)
+    spots = spots + 4 * JUMP_MARGIN * np.sign(offsets) * problem.axis.spot_derivative(spots)
+    slopes = problem.payoff.slope(spots) * coordinates.spot_derivative(
+        spots
+    ) - coordinates.alpha * problem.payoff(spots)
     rises = offsets * slopes
     # A smooth function cannot follow both tangents at a kink, and would be lifted above it.
     for kink in equation.positions_inside(problem.payoff.kinks):
@@ -152,7 +154,7 @@ def _tangent_obstacle(equation: OneFactorEquation, x: Array, offsets: Array) -> 
 def exercise_obstacle(problem: OneFactorProblem, spots: Array) -> Array:
     """Return what exercise pays at the spots, with −∞ where it can never be better than holding."""
     # A spot that touches a jump of the payoff also crosses it, so the better side counts.
-    widths, (low, high) = problem.axis.width(spots), problem.bounds[0]
+    widths, (low, high) = problem.axis.spot_derivative(spots), problem.bounds[0]
     below, payoff, above = problem.payoff(np.minimum(np.maximum(spots + _ACROSS_A_JUMP * widths, low), high))
     payoff = np.where(np.abs(above - below) > 1e-9 * widths, np.maximum(below, above), payoff)
     never_owes = payoff.min() >= 0 and (problem.barrier is None or problem.barrier.rebate >= 0)

@@ -55,7 +55,7 @@ class Cells(Geometry[TwoFactorSolution]):
         if space.cells is None and isinstance(space.mesh, str) and purpose in _FIRST_CELLS:
             # Slanted kinks bring cells of their own, so such a mesh starts from fewer.
             cells = _FIRST_CELLS[purpose] * (
-                1 if isinstance(space, TriangleElements) and _problem(setup).cell_share > 1 else 3
+                1 if isinstance(space, TriangleElements) and _problem(setup).cell_divisor > 1 else 3
             )
             space = dataclasses.replace(space, cells=cells)
         setup = setup.changed(space=space)

@@ -92,7 +92,11 @@ def _geometric_mesh(equation: OneFactorEquation, level: int) -> tuple[Array, Arr
         both = left in kinks and right in kinks
         for side in (side for side, spot in enumerate((left, right)) if spot in kinks):
             kink, far = (left, right)[side], ends.mean() if both else ends[1 - side]
-            deviation = problem.scales.deviation * problem.axis.width(kink) / coordinates.width(kink)
+            deviation = (
+                problem.scales.deviation
+                * problem.axis.spot_derivative(kink)
+                / coordinates.spot_derivative(kink)
+            )
             widths = abs(far - ends[side]) / deviation if deviation else 1.0
             count = 1 + level + max(math.floor(math.log(widths, 1 / RATIO)), 0)
             spots = np.append(

@@ -289,7 +289,7 @@ class _Differenced:
     def __call__(self, spots: Array, t: float) -> Array:
         low, high = min(self.domain[0], spots.min()), max(self.domain[1], spots.max())
         step = np.minimum(
-            self.share * self.axis.width(np.maximum(spots, 1e-3 * high * (low == 0))) + 0 * spots,
+            self.share * self.axis.spot_derivative(np.maximum(spots, 1e-3 * high * (low == 0))) + 0 * spots,
             (high - low) / 8,
         )
         behind = np.clip(3, 6 - np.floor((high - spots) / step), np.floor((spots - low) / step)).astype(int)

@@ -9,7 +9,7 @@ from ..errors import ConvergenceError, InputError
 from ..fem.cells.space import CellElements, drawn_mesh
 from ..mesh.cell_mesh import CellMesh
 from ..mesh.mesh import Mesh
-from ..mesh.validation import facet_keys, facets_of, place
+from ..mesh.validation import describe_points, facet_keys, facets_of
 from ..util.arrays import Array
 from .cells import Cells
 from .polygons import find_polygons
@@ -40,7 +40,10 @@ def polygon_notes(setup: Setup, reference: Reference | None) -> list[str]:
         for name, facets in mesh.boundaries.items()
         if np.isin(facet_keys(facets, len(mesh.points)), keys).any()
     ]
-    which = ", ".join(names) or f"near {place(equation.state(mesh.points[polygons.facets[0, 0]]).round(6))}"
+    which = (
+        ", ".join(names)
+        or f"near {describe_points(equation.state(mesh.points[polygons.facets[0, 0]]).round(6))}"
+    )
     note = (
         f"The boundary {which} is a polygon of {polygons.sides} sides that are straight in coordinates "
         f"{equation.coordinates!r}. If it stands for a curve, this study leaves out the error of the geometry"

@@ -107,7 +107,7 @@ class Panels:
         inner = np.minimum(positions - self.start, self.end - positions) > _BREAK_WIDTH * span
         return Breaks(self.lines[chosen][inner], positions[inner])
 
-    def standing(self, shift: ArrayLike) -> Array:
+    def stationary(self, shift: ArrayLike) -> Array:
         """Tell which breaks stay in place when their line is shifted one way or the other.
 
         A grid can put a node on those. The others run obliquely through it.

@@ -63,7 +63,7 @@ class Requirement:
     ----------
     weight : callable
         A function of the line and the position.
-    oblique : Breaks
+    moving : Breaks
         Breaks that no grid can follow. They split no interval that is narrower than `narrowest`.
     narrowest : callable
         A function of the line and of the interval's right end.
@@ -71,7 +71,7 @@ class Requirement:
 
     panels: Panels
     weight: Callable[[Array, Array], Array | float]
-    oblique: Breaks = _NO_BREAKS
+    moving: Breaks = _NO_BREAKS
     narrowest: LineFunction | None = None
 
 
@@ -110,13 +110,13 @@ class _Test:
         errors = np.bincount(pair, np.maximum(misfit - self._noise[points], 0) * self._weights[points])
 
         if (narrowest := self._requirement.narrowest) is not None:
-            lines, positions = self._requirement.oblique
+            lines, positions = self._requirement.moving
             crossed = np.searchsorted(self._ys, lines) * cells + np.searchsorted(edges[1:-1], positions)
             errors[np.isin(pairs, crossed) & (width < narrowest(self._ys[line], left + width))] = 0
         return np.bincount(own, errors, cells)
 
 
-def excess(edges: Array, requirement: Requirement) -> float:
+def weighted_error(edges: Array, requirement: Requirement) -> float:
     """Return the weighted error of a grid, summed over its intervals."""
     return float(_Test(requirement).errors(edges, np.ones(len(edges) - 1, dtype=bool)).sum())
 

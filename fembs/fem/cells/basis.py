@@ -118,7 +118,7 @@ class CellBasis(CellDiscretisation):
         """Return it with its derivatives in x."""
         return Derivatives.of_two_factors(self._apply_in_cells(u, x, True))
 
-    def among(self, marked: Array, x: Array) -> Array:
+    def nearest_nodes_marked(self, marked: Array, x: Array) -> Array:
         """Tell at which positions all the nearest nodes are marked."""
         (cells, local), marked = self.find(x), marked.copy()
         marked[self.dofs[:, self.cell.floating_nodes]] = True

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...mesh.maps import CellMaps
-from ...mesh.triangulation import level_of, root_between
+from ...mesh.triangulation import level_set, root_between
 from ...pde.two_factor_equation import TwoFactorEquation
 from ...util.arrays import Array
 from ..quadrature import gauss
@@ -42,7 +42,7 @@ def curved_rules(
         some = cells[start : start + _CELLS_AT_ONCE]
         owners, corners = some.repeat(len(pattern)), np.tile(pattern, (len(some), 1, 1))
         x = maps.positions(corners, owners)
-        levels = level_of(equation, lines, x)
+        levels = level_set(equation, lines, x)
         crossing = (levels.min(axis=1) < -1e-12) & (levels.max(axis=1) > 1e-12)
         # Next to a singular weight, following that matters more than following a kink.
         touching = (x[..., 1] == 0) @ [1, 2, 4] * bool(equation.power)
@@ -69,7 +69,7 @@ def _along_rays(in_cells: _InCells, corners: Array, lines: Array, count: int) ->
     tips = corners[:, 0].repeat(count, axis=0)
     ends = (corners[:, 1:2] + shares[:, None] * (corners[:, 2:] - corners[:, 1:2])).reshape(-1, 2)
     marks = [np.zeros(len(tips)), np.ones(len(tips))]
-    crossed = (level_of(in_cells, lines, tips) > 0) != (level_of(in_cells, lines, ends) > 0)
+    crossed = (level_set(in_cells, lines, tips) > 0) != (level_set(in_cells, lines, ends) > 0)
     for line, met in zip(lines, crossed.T, strict=True):
         marks.append(np.zeros(len(tips)))
         own = _InCells(in_cells.equation, in_cells.maps, in_cells.cells[met])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import roots_jacobi
 
 from ...mesh.shapes import TRIANGLE
-from ...mesh.triangulation import level_of, root_between
+from ...mesh.triangulation import level_set, root_between
 from ...pde.two_factor_equation import TwoFactorEquation
 from ...util.arrays import Array
 from ..quadrature import gauss
@@ -57,7 +57,7 @@ def _collapsed(apex: int, radii: Array, weights: Array) -> tuple[Array, Array]:
 
 def crossed(equation: TwoFactorEquation, corners: Array, lines: Array) -> Array:
     """Tell which cells a kink runs through. One that runs along an edge does not count."""
-    levels = level_of(equation, lines, _along_edges(corners)).reshape(len(corners), -1, len(lines))
+    levels = level_set(equation, lines, _along_edges(corners)).reshape(len(corners), -1, len(lines))
     return ((levels.min(axis=1) < -1e-12) & (levels.max(axis=1) > 1e-12)).any(axis=1)
 
 
@@ -100,7 +100,7 @@ def height_rule(equation: TwoFactorEquation, bottom: Array, top: Array, count: i
 def slices_of(equation: TwoFactorEquation, corners: Array, lines: Array) -> tuple[Array, Array, Array]:
     """Return the cell, the bottom and the top of every slice."""
     samples = _along_edges(corners)
-    above = level_of(equation, lines, samples) > 0
+    above = level_set(equation, lines, samples) > 0
     cell, edge, part, line = np.nonzero(above[:, :, 1:] != above[:, :, :-1])
     start, end = samples[cell, edge, part], samples[cell, edge, part + 1]
     share = root_between(equation, lines[line], start, end)

@@ -60,5 +60,5 @@ class TriangleElements(CellElements):
         return ReferenceTriangle(usable_triangle(element))
 
     def _automatic_mesh(self, equation: TwoFactorEquation, degree: int) -> CellMesh:
-        cells = self.cells or max(96 // equation.problem.cell_share // max(degree, 2), 8)
+        cells = self.cells or max(96 // equation.problem.cell_divisor // max(degree, 2), 8)
         return automatic_triangles(equation, cells, graded=self.mesh == "graded")

@@ -54,7 +54,7 @@ class Galerkin(Discretisation):
     ) -> None:
         self.equation, self.cell, self.nodes = equation, cell, nodes
         self.degree = cell.count - 1
-        self._highest = lay_basis({self.degree: cell}, nodes, np.full(len(nodes) - 1, self.degree))
+        self._highest = interval_basis({self.degree: cell}, nodes, np.full(len(nodes) - 1, self.degree))
         self.functions = functions or self._highest
         self.degrees, self.dofs = self.functions.degrees, self.functions.dofs
         self._embedding = None if functions is None else embedding(functions, self._highest)
@@ -191,7 +191,7 @@ class Galerkin(Discretisation):
         return nodal_basis(self.functions)
 
 
-def lay_basis(cells: Mapping[int, ReferenceCell], nodes: Array, degrees: Array) -> IntervalBasis:
+def interval_basis(cells: Mapping[int, ReferenceCell], nodes: Array, degrees: Array) -> IntervalBasis:
     """Return the basis that has on each cell the element of its degree. `cells` has those that occur."""
     series = np.zeros((len(cells), max(len(cell.series) for cell in cells.values()), max(cells) + 1))
     for padded, degree in zip(series, sorted(cells), strict=True):

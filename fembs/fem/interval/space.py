@@ -25,7 +25,7 @@ from ..elements.line_legendre import ElementLineLegendre
 from ..elements.line_legendre_literal import ElementLineLegendreLiteral
 from ..own_forms import OwnForms
 from .discontinuous import MOST_PENALTY, InteriorPenalty
-from .galerkin import Galerkin, lay_basis
+from .galerkin import Galerkin, interval_basis
 from .reference import reference_cell
 
 DEFAULT_DEGREE = 4
@@ -182,7 +182,7 @@ class FiniteElements(LineSpace, OwnForms):
         if (degrees := self._degrees_between(equation.state(nodes))) is not None:
             by_degree = {p: reference_cell(self.make_element(p)) for p in np.unique(degrees).tolist()}
             cell = by_degree[max(by_degree)]
-            functions = lay_basis(by_degree, nodes, degrees) if len(by_degree) > 1 else None
+            functions = interval_basis(by_degree, nodes, degrees) if len(by_degree) > 1 else None
         if continuous:
             return Galerkin(equation, cell, nodes, self, functions)
         space = InteriorPenalty(equation, cell, nodes, self, functions)

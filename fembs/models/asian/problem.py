@@ -69,7 +69,7 @@ class AsianProblem(AveragingProblem, BlackScholesProblem):  # type: ignore[misc]
         rate, discount = float(self.rate(t)), float(self.discount(t, self.maturity))
         if t >= self.last_fixing:
             return Market(rate, 0.0, 0.0, discount, 1.0)
-        growth = float(self.forward.after(t) / self.forward.of_spot(t)) / self.schedule.share_after(t)
+        growth = float(self.forward.after(t) / self.forward.of_spot(t)) / self.schedule.fraction_after(t)
         return Market(rate, float(self.carry(t)), float(self.variance_curve(t)), discount, growth)
 
     def terms_in(self, coordinates: Coordinates, x: Array, t: ArrayLike) -> tuple[Any, Any, Any]:
@@ -82,7 +82,7 @@ class AsianProblem(AveragingProblem, BlackScholesProblem):  # type: ignore[misc]
         pace = 1 / np.where(tau > _AT_EXPIRY * self.maturity, tau, np.inf)
         spots = coordinates.spot(x)
         moneyness = spots / self.landmark
-        drift = drift + pace * (moneyness - 1) * spots * coordinates.stretch(spots)[0]
+        drift = drift + pace * (moneyness - 1) * spots * coordinates.position_derivatives(spots)[0]
         return diffusion, drift, discount + pace * moneyness
 
     def coordinates(self, name: str) -> Coordinates:

@@ -33,18 +33,18 @@ class AverageScales(LengthScales):
         """The spots at which the forward of the remaining average is the strike."""
         return (Focus(self._strikes.min(), self._strikes.max(), min(self.deviation, _WIDEST_DETAIL)),)
 
-    def forwards(self, low: float, high: float, deviations: float) -> tuple[float, float]:
+    def path_range(self, low: float, high: float, deviations: float) -> tuple[float, float]:
         """Return the interval that paths from low to high stay in, to so many standard deviations."""
         margin = min(deviations * self._spot_deviation, _FARTHEST) + 2 * self.drift
         return low - margin, high + margin
 
     def default_domain(self, spots: Array, coordinates: Coordinates) -> tuple[float, float]:
         """Return spots beyond which the option has no time value."""
-        low, high = np.exp(self.forwards(self._strikes.min(), self._strikes.max(), _DOMAIN_DEVIATIONS))
+        low, high = np.exp(self.path_range(self._strikes.min(), self._strikes.max(), _DOMAIN_DEVIATIONS))
         low = 0.0 if coordinates.name == "spot" else spots[spots > 0].min(initial=low)
         return float(low), float(spots.max(initial=high))
 
-    def source_of(self, x: float) -> float:
+    def characteristic_foot(self, x: float) -> float:
         """Return today's position of the spot whose average has its forward at x."""
         return x - math.log(self._problem.market_at(0.0).growth)
 

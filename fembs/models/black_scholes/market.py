@@ -87,7 +87,7 @@ class LognormalProblem(OneFactorProblem):
         breaks = [*self.rate.breaks, *self.dividend_yield.breaks]
         for _, _, panels in self.surfaces:
             if len(panels.breaks.positions):
-                breaks += panels.breaks.positions[panels.standing(LINE_SHIFT)].tolist()
+                breaks += panels.breaks.positions[panels.stationary(LINE_SHIFT)].tolist()
         return self.with_breaks(self.schedule.event_dates, breaks) if breaks else self.schedule.event_dates
 
     def is_attainable(self, states: Array, factor: int) -> Array:

@@ -49,8 +49,8 @@ class BlackScholesProblem(LognormalProblem):
                 "equation is not the heat equation; use 'log' or 'spot'"
             )
         variance = self.vol(self.scale, 0.0) ** 2
-        tilt = 0.5 - self.carry(0.0) / variance
-        return HeatCoordinates(self.scale, tilt, -self.rate(0.0) - variance * tilt**2 / 2)
+        alpha = 0.5 - self.carry(0.0) / variance
+        return HeatCoordinates(self.scale, alpha, -self.rate(0.0) - variance * alpha**2 / 2)
 
     def check_range(self) -> None:
         """Refuse numbers whose exponentials leave double precision."""

@@ -83,7 +83,7 @@ class LognormalScales(LengthScales):
             steps = (grid[1] - grid[0]) / np.maximum(local[1:], local[:-1])
             self._table = grid, np.append(0.0, steps.cumsum())
 
-    def forwards(self, low: float, high: float, deviations: float) -> tuple[float, float]:
+    def path_range(self, low: float, high: float, deviations: float) -> tuple[float, float]:
         """Return the interval that log spots from low to high stay in, to so many standard deviations."""
         lowest = self.travel(low - self._fall - self.deviation**2 / 2, -deviations)
         if self._cash:
@@ -160,11 +160,11 @@ class LognormalScales(LengthScales):
                 ranges.append((kink * max(least, 1), kink * most))
         return ranges
 
-    def source_of(self, x: float) -> float:
+    def characteristic_foot(self, x: float) -> float:
         """Return the log spot whose forward is eˣ."""
         return x - self._problem.log_growth(0.0, self._problem.maturity)
 
-    def structured(self, deviations: float) -> list[tuple[float, float]]:
+    def detail_intervals(self, deviations: float) -> list[tuple[float, float]]:
         """Return the intervals outside which the far field holds, to so many standard deviations."""
         return [(self.travel(low, -deviations), self.travel(high, deviations)) for low, high, _ in self.foci]
 
@@ -174,13 +174,13 @@ class LognormalScales(LengthScales):
         # Detail near rK/q or near the size of a dividend is of no interest unless the spot can get there.
         levels = [*problem.payoff.kinks, *(problem.barrier.levels if problem.barrier else ()), problem.scale]
         wanted = np.log([level for level in (*levels, *spots) if level > 0])
-        starts, ends = zip(*self.structured(_DOMAIN_DEVIATIONS), strict=True)
+        starts, ends = zip(*self.detail_intervals(_DOMAIN_DEVIATIONS), strict=True)
         low, high = min(starts), max(ends)
         if len(starts) > 1:
-            lowest, highest = self.forwards(wanted.min(), wanted.max(), 1.5 * _DOMAIN_DEVIATIONS)
+            lowest, highest = self.path_range(wanted.min(), wanted.max(), 1.5 * _DOMAIN_DEVIATIONS)
             low, high = max(low, lowest), min(high, highest)
         # Users expect to see from half to twice the strike, as far as the heat transform allows.
-        margin = min(math.log(2), 3 / max(abs(coordinates.tilt), 1e-9))
+        margin = min(math.log(2), 3 / max(abs(coordinates.alpha), 1e-9))
         low = min(low, scale - margin, wanted.min() - self.deviation)
         high = max(high, scale + margin, wanted.max() + self.deviation)
         if high - low > 600:
@@ -196,7 +196,7 @@ class LognormalScales(LengthScales):
         own_payoff = isinstance(problem.payoff, Payoff)
         if own_payoff:
             # Nothing is known of a user's payoff beyond the domain, unless a dividend takes the spot to 0.
-            wiped_out = self.forwards(math.log(ends[0]), math.log(ends[0]), 0.0)[0] == -math.inf
+            wiped_out = self.path_range(math.log(ends[0]), math.log(ends[0]), 0.0)[0] == -math.inf
             returns = np.array([returns[0] if wiped_out else 1.0, 1.0])
         # The forward is a martingale, so by Doob's inequality a small spot is unlikely to become large.
         returns = np.minimum(returns, [ends[0] * math.exp(self.drift) / min(lowest, problem.scale), 1.0])

@@ -141,7 +141,7 @@ class JumpScales(LognormalScales):
         The error needs a path out to an end, and one from there back to a kink or a barrier.
         """
         deviations = math.sqrt(2 * exponent)
-        lowest, highest = self.forwards(low, high, deviations)
+        lowest, highest = self.path_range(low, high, deviations)
         first, last = np.clip(np.log(self.outermost_levels), lowest, highest).tolist()
         first, last, trip = min(first, low), max(last, high), self.tails.round_trip(exponent) + self.drift
         if self._problem.payoff.scale is None or not hasattr(self._problem.payoff, "line"):

@@ -62,7 +62,7 @@ class _LayerJumps:
     def _tests(self, spots: Array) -> Matrix:
         layer, form = self._layer, self._form
         if isinstance(layer.space, Galerkin):
-            jacobian = spots * layer.equation.coordinates.stretch(spots)[0]
+            jacobian = spots * layer.equation.coordinates.position_derivatives(spots)[0]
             tests = form.test(_samples(layer, spots, ~layer.outside(spots) * jacobian)).T
         else:
             # Collocation takes the value at each node of the convolution's projection on the cells.

@@ -95,7 +95,7 @@ def _on_layer(layer: Layer) -> tuple[Array, Matrix, Matrix]:
     # At a spot of 0 there is no diffusion, and a user's vol need not be defined.
     kept = spots > 0
     spots, first, second = spots[kept], first[kept], second[kept]
-    x_s, x_ss = layer.equation.coordinates.stretch(spots)  # type: ignore[attr-defined]
+    x_s, x_ss = layer.equation.coordinates.position_derivatives(spots)  # type: ignore[attr-defined]
     of_first, of_second = (
         sparse.diags_array(each, format="csr") for each in (spots**2 * x_ss, (spots * x_s) ** 2)
     )

@@ -22,7 +22,7 @@ class TwoAssetCurveProblem(CarryProblem):
     model: TwoAssets
     lognormal = TwoAssetProblem.lognormal
     side_names, axis_names = TwoAssetProblem.side_names, TwoAssetProblem.axis_names
-    cell_share = 2
+    cell_divisor = 2
 
     def _read_terms(self, option: Option) -> None:
         check_terms(option)

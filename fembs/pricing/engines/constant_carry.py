@@ -142,7 +142,7 @@ def _by_forward(problem: ConstantCarryProblem, states: Array, tol: float) -> Est
     still = model.in_forward_frame()
     carries, discount = model.carries - still.carries, math.exp(-model.rate * maturity)
     growth = np.exp(carries * maturity)
-    inner = _on_meshes(problem.under(still), states * growth, tol / discount)
+    inner = _on_meshes(problem.with_model(still), states * growth, tol / discount)
     value, gradient, hessian, theta = (discount * field for field in inner.derivatives.composed(growth))
     theta = theta + model.rate * value - (states * gradient) @ carries
 

@@ -124,7 +124,7 @@ def exercise_boundary(solution: Solution, *, path: Target = None, ax: "Axes | No
     inner = np.where((ends > problem.bounds[0, 0]) & (ends < problem.bounds[0, 1]), ends, np.nan)
     strike = problem.landmark
     low, high = np.nanmin(inner, initial=strike), np.nanmax(inner, initial=strike)
-    margin = 0.25 * (high - low) or 0.2 * problem.axis.width(strike)
+    margin = 0.25 * (high - low) or 0.2 * problem.axis.spot_derivative(strike)
     view = max(low - margin, problem.bounds[0, 0]), high + margin
 
     ax = panel(path, ax)

@@ -97,7 +97,7 @@ def _values(problem: BlackScholesProblem, spots: Array) -> Array:
 def has_no_diffusion(problem: BlackScholesProblem, spots: Array) -> bool:
     """Tell whether a volatility that is a function is 0 on the whole way of the spots."""
     x = np.log(np.maximum(spots, 1e-9 * problem.scale))
-    low, high = problem.scales.forwards(x.min(), x.max(), 0.0)
+    low, high = problem.scales.path_range(x.min(), x.max(), 0.0)
     lines = np.union1d(np.linspace(max(low, x.min() - 20), high, _LINES), x[:: 1 + len(x) // _LINES])
     return not fit_in_time("the square of vol", problem.variance, lines, problem.maturity).series.any()
 

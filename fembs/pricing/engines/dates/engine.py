@@ -61,7 +61,7 @@ def _far_from_all_detail(problem: BlackScholesProblem, spots: Array) -> Array:
     far = wiped_out | (spots < problem.scale / _NEAR) | (spots > problem.scale * _NEAR)
     if not far.any():
         return far
-    starts, ends = zip(*problem.scales.structured(_FAR_DEVIATIONS), strict=True)
+    starts, ends = zip(*problem.scales.detail_intervals(_FAR_DEVIATIONS), strict=True)
     x = problem.on_axis(spots)
     return far & ((x < min(starts)) | (x > max(ends)) | wiped_out)
 

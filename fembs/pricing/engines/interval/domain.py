@@ -80,7 +80,7 @@ class TruncatedDomain:
             if self.problem.schedule.partial_barrier:
                 # Beyond such a barrier the far field is only roughly right, so every spot gets a mesh.
                 return self._within_reach()
-            starts, ends = zip(*self.scales.structured(self._deviations), strict=True)
+            starts, ends = zip(*self.scales.detail_intervals(self._deviations), strict=True)
             # Spots beyond all structure get the far field, and need no mesh.
             self._starts = np.minimum(np.maximum(self._starts, min(starts)), max(ends))
             return self._within_reach(min(starts), max(ends))
@@ -88,7 +88,7 @@ class TruncatedDomain:
         # A tall, narrow payoff may have escaped the first guess at its size.
         payoff = self.problem.payoff
         assert isinstance(payoff, ResolvedPayoff)
-        near = np.clip(self.scales.forwards(self._starts.min(), self._starts.max(), 2.0), low, high)
+        near = np.clip(self.scales.path_range(self._starts.min(), self._starts.max(), 2.0), low, high)
         inside = (payoff.panels.left > near[0]) & (payoff.panels.left < near[1]) & payoff.panels.refined
         tallest = np.abs(payoff.panels.series[inside, 0]).max(initial=0)
         if tallest > 10 * max(self._size, *np.abs(payoff(self._axis.spot(near)))):
@@ -97,9 +97,9 @@ class TruncatedDomain:
         return low, high
 
     def _within_reach(self, lowest: float = -math.inf, highest: float = math.inf) -> tuple[float, float]:
-        low, high = self.scales.forwards(self._starts.min(), self._starts.max(), self._deviations)
+        low, high = self.scales.path_range(self._starts.min(), self._starts.max(), self._deviations)
         if max(low, lowest) == -math.inf:
-            nearest = min(start for start, _ in self.scales.structured(self._deviations))
+            nearest = min(start for start, _ in self.scales.detail_intervals(self._deviations))
             low = min(nearest, self._starts.min() - self.scales.deviation)
         return max(low, lowest, self._limits[0]), min(high, highest, self._limits[1])
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from ....fem import forms
 from ....fem.convolution import gauss_points
 from ....fem.elements.line_lagrange import ElementLineLagrange
-from ....fem.interval.galerkin import lay_basis
+from ....fem.interval.galerkin import interval_basis
 from ....fem.interval.reference import own_reference_cell
 from ....fem.interval.weak_form import CoefficientFit, interval_form
 from ....fem.quadrature import gauss, lobatto
@@ -44,7 +44,7 @@ class Grid:
     def __init__(self, problem: JumpProblem, nodes: Array, degree: int, viscosity: float = 0.0) -> None:
         self.nodes, self.degree, self._viscosity, self._law = nodes, degree, viscosity, problem.law
         self.cell = cell = own_reference_cell(ElementLineLagrange, degree)
-        self._basis = lay_basis({degree: cell}, nodes, np.full(len(nodes) - 1, degree))
+        self._basis = interval_basis({degree: cell}, nodes, np.full(len(nodes) - 1, degree))
         self._fit = CoefficientFit(cell, nodes)
         self.dofs, self.size = self._basis.dofs + 1, self._basis.size + 2
         inner = np.append(nodes[:-1, None] + np.diff(nodes)[:, None] * lobatto(degree + 1)[0][:-1], nodes[-1])
