@@ -41,7 +41,7 @@ __all__ = [
 ]
 
 WIDTH = 8
-"""How many contracts march together in vector lanes."""
+"""The number of doubles in a vector, and so of the problems that a kernel solves at once."""
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -1,4 +1,4 @@
-"""Probabilities of hitting a set of spots, by a monotone scheme whose tails err on the large side."""
+"""Probabilities of hitting a set of spots, by a monotone scheme that overestimates the small ones."""
 
 import numpy as np
 
@@ -12,7 +12,8 @@ def march_hitting(
 ) -> None:
     """Take implicit Euler steps of a birth-death chain with the spot's drift and variance, in place.
 
-    The chain is reflected at both ends. Sums have positive terms, so tiny probabilities keep their digits.
+    The chain is reflected at both ends. Each step is the Thomas algorithm, in which all the sums have
+    positive terms, so that tiny probabilities keep their relative accuracy.
 
     Parameters
     ----------
@@ -24,7 +25,7 @@ def march_hitting(
         The probabilities in the same order, and the largest that each has been.
     """
     size, count = u.shape
-    passed = np.zeros((size, count))
+    ratios = np.zeros((size, count))
     for step in range(len(drifts)):
         for i in range(size):
             below = spots[i] - spots[i - 1] if i else spots[1] - spots[0]
@@ -34,10 +35,10 @@ def march_hitting(
             down = (variance - drifts[step, i] * above) / (below * (below + above)) if i else 0.0
             up = (variance + drifts[step, i] * below) / (above * (below + above)) if i < size - 1 else 0.0
             for k in range(count):
-                inverse = 1 / (1 + up + down * (1 - passed[i - 1, k]))
-                passed[i, k] = 0.0 if targets[i, k] else up * inverse
+                inverse = 1 / (1 + up + down * (1 - ratios[i - 1, k]))
+                ratios[i, k] = 0.0 if targets[i, k] else up * inverse
                 u[i, k] = 1.0 if targets[i, k] else (u[i, k] + down * u[i - 1, k]) * inverse
         for i in range(size - 1, -1, -1):
             for k in range(count):
-                u[i, k] += passed[i, k] * u[min(i + 1, size - 1), k]
+                u[i, k] += ratios[i, k] * u[min(i + 1, size - 1), k]
                 peaks[i, k] = max(peaks[i, k], u[i, k])

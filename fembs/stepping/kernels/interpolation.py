@@ -1,4 +1,4 @@
-"""How far dense samples of a volatility lie from polynomials through a few of them."""
+"""A test of smoothness: the error of interpolating a sampled variance by polynomials on panels."""
 
 import numpy as np
 
@@ -10,19 +10,20 @@ from .lanes import any_lane, as_lanes, maximum
 
 @kernel
 def variance_misfit(vols: Array, picks: Array, cardinals: Array, limit: float) -> float:
-    """Return the largest distance of σ² from its interpolant on a panel, as a share of its mean there.
+    """Return the largest error of the interpolant of σ² on a panel, relative to the mean of σ² there.
 
-    Each line is covered by panels that overlap, so that no kink can hide on an edge. The result is infinite
-    unless it is within the `limit`, the samples are finite, and those picked are positive.
+    Each line is covered by panels that overlap, so that a kink at the edge of one is inside the next. The
+    result is infinite if it exceeds `limit`, if a sample is not finite, or if a picked one is not positive.
 
     Parameters
     ----------
     vols : ndarray
         Equally spaced samples by line, in blocks of `WIDTH`.
     picks : ndarray
-        The samples of a panel at which it is interpolated.
+        The indices, within a panel, of the interpolation nodes.
     cardinals : ndarray
-        The Lagrange polynomials of those at the panel's samples, by four blocks, pick and block.
+        The nodes' Lagrange polynomials at the panel's samples, indexed by group of four blocks, node and
+        block in the group.
     """
     lines, blocks, _ = vols.shape
     groups, count = cardinals.shape[:2]
@@ -42,7 +43,7 @@ def variance_misfit(vols: Array, picks: Array, cardinals: Array, limit: float) -
                 mean += picked[k] / count
             largest = zero
             for group in range(groups):
-                # Four sums at once hide the latency of each.
+                # Four independent sums keep the processor's pipeline full.
                 at = first + 4 * group
                 a, b, c, d = (
                     samples[line, at],

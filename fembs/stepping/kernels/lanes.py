@@ -9,7 +9,7 @@ Their Python bodies run only with ``NUMBA_DISABLE_JIT=1``, where the lanes are a
 import itertools
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -21,22 +21,29 @@ from numba.np.arrayobj import make_array, populate_array
 from ...util.arrays import Array
 from . import WIDTH
 
-_REALS, _INTEGERS, _FLAGS = (
-    ir.VectorType(t, WIDTH) for t in (ir.DoubleType(), ir.IntType(64), ir.IntType(1))
-)
+# These types exist only inside numba, so mypy cannot check them.
+Lanes: TypeAlias = Any
+"""A vector of `WIDTH` doubles, or one float where a kernel solves a single problem."""
+LaneArray: TypeAlias = Any
+"""An array whose elements are `Lanes`."""
+
+_REALS = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
 class _Vector(types.Type):
-    def __init__(self, name: str, layout: Any) -> None:
+    def __init__(self, name: str, layout: ir.VectorType) -> None:
         super().__init__(name)
         self.layout = layout
 
 
-LANES, MASK = _Vector("lanes", _REALS), _Vector("mask", _FLAGS)
+LANES = _Vector("lanes", _REALS)
+MASK = _Vector("mask", _FLAGS)
 register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.layout))
 
 
-def _spread(context: Any, builder: ir.IRBuilder, value: Any, kind: Any) -> Any:
+def _broadcast(context: Any, builder: ir.IRBuilder, value: Any, kind: Any) -> Any:
     """Return a vector as it is, and a number copied into every lane."""
     if isinstance(kind, _Vector):
         return value
@@ -54,7 +61,10 @@ def _call(builder: ir.IRBuilder, name: str, *values: Any) -> Any:
 
 
 def _define(function: Any, arity: int, result: Any, emit: Callable[..., Any], on_floats: Any = None) -> None:
-    """Teach numba a function of vectors, whose code `emit` writes, and perhaps of floats as well."""
+    """Register with numba a function of vectors, whose LLVM code `emit` writes and whose type is `result`.
+
+    If `on_floats` is given, the function also takes plain floats, and then returns that type.
+    """
 
     def result_type(*kinds: Any) -> Any:
         if any(isinstance(kind, _Vector) for kind in kinds):
@@ -63,7 +73,9 @@ def _define(function: Any, arity: int, result: Any, emit: Callable[..., Any], on
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         if isinstance(signature.return_type, _Vector):
-            values = [_spread(context, builder, *pair) for pair in zip(values, signature.args, strict=True)]
+            values = [
+                _broadcast(context, builder, *pair) for pair in zip(values, signature.args, strict=True)
+            ]
         return emit(builder, *values)
 
     # numba reads the number of arguments from the typer's signature.
@@ -92,67 +104,67 @@ _define(operator.neg, 1, LANES, lambda builder, a: builder.fneg(a))
 _define(abs, 1, LANES, lambda builder, a: _call(builder, "fabs", a))
 
 
-def where(mask: Any, chosen: Any, otherwise: Any) -> Any:
+def where(mask: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
     """Select lane by lane."""
     if isinstance(mask, np.ndarray):
         return np.where(mask, chosen, otherwise)
     return chosen if mask else otherwise
 
 
-def maximum(a: Any, b: Any) -> Any:
+def maximum(a: Lanes, b: Lanes) -> Lanes:
     """Return the larger value in each lane, and b where either is NaN."""
     return where(a > b, a, b)
 
 
-def minimum(a: Any, b: Any) -> Any:
+def minimum(a: Lanes, b: Lanes) -> Lanes:
     """Return the smaller value in each lane, and b where either is NaN."""
     return where(a < b, a, b)
 
 
-def any_lane(mask: Any) -> Any:
+def any_lane(mask: Lanes) -> bool:
     """Tell whether a condition holds in some lane."""
-    return mask.any() if isinstance(mask, np.ndarray) else mask
+    return bool(mask.any()) if isinstance(mask, np.ndarray) else mask
 
 
-def sqrt(x: Any) -> Any:
+def sqrt(x: Lanes) -> Lanes:
     """Return the square root in each lane."""
     return np.sqrt(x)
 
 
-def nearest_whole(x: Any) -> Any:
+def nearest_whole(x: Lanes) -> Lanes:
     """Round each lane."""
     return np.rint(x)
 
 
-def power_of_two(exponent: Any) -> Any:
+def power_of_two(exponent: Lanes) -> Lanes:
     """Return 2ᵏ in each lane, for whole k from −1022 to 1023."""
     return np.exp2(exponent)
 
 
-def binary_exponent(x: Any) -> Any:
+def binary_exponent(x: Lanes) -> Lanes:
     """Return the whole k with 2ᵏ ≤ x < 2ᵏ⁺¹ in each lane, for positive x."""
     return np.frexp(x)[1] - 1.0
 
 
-def _minimum(builder: ir.IRBuilder, a: Any, b: Any) -> Any:
+def _minimum(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-def _binary_exponent(builder: ir.IRBuilder, x: Any) -> Any:
+def _binary_exponent(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     biased = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS([52] * WIDTH))
     return builder.fsub(builder.sitofp(biased, _REALS), _REALS([1023.0] * WIDTH))
 
 
-def _maximum(builder: ir.IRBuilder, a: Any, b: Any) -> Any:
+def _maximum(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-def _any_lane(builder: ir.IRBuilder, mask: Any) -> Any:
+def _any_lane(builder: ir.IRBuilder, mask: ir.Value) -> ir.Value:
     bits = ir.IntType(getattr(mask.type, "count", 1))
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
-def _power_of_two(builder: ir.IRBuilder, exponent: Any) -> Any:
+def _power_of_two(builder: ir.IRBuilder, exponent: ir.Value) -> ir.Value:
     # Adding 2⁵² leaves the biased exponent in the low bits, from where it is shifted into place.
     biased = builder.fadd(exponent, _REALS([2.0**52 + 1023] * WIDTH))
     return builder.bitcast(builder.shl(builder.bitcast(biased, _INTEGERS), _INTEGERS([52] * WIDTH)), _REALS)
@@ -208,5 +220,5 @@ class _InterpretedLanes:
         self._array[index] = lanes
 
 
-as_lanes: Callable[[Array], Any] = _InterpretedLanes if config.DISABLE_JIT else _compiled_lanes
+as_lanes: Callable[[Array], LaneArray] = _InterpretedLanes if config.DISABLE_JIT else _compiled_lanes
 """View a contiguous float array, whose last axis has length `WIDTH`, as an array of lanes."""

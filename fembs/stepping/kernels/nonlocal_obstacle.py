@@ -3,18 +3,26 @@
 Row i of a band holds the columns i − b to i + b. The mass matrix is diagonal.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from ...util.arrays import Array
 from .compiling import inlined, kernel
 
-_MOST_SWEEPS, _MOST_RELEASES = 300, 2
+_MAX_ITERATIONS = 300
+"""The limit of the fixed-point iteration on the remainder, in one step."""
+_MAX_RELEASES = 2
+"""How often a node may leave the active set in one solve. It is empirical."""
+
+_Sparse: TypeAlias = tuple[Array, Array, Array]
+"""A matrix as its CSR arrays: the starts of the rows, the columns and the values."""
+_StepMatrix: TypeAlias = tuple[Array, Array, Array, Array, float]
+"""M + weight · band, as: the band, each row's entries before and after the diagonal, M and the weight."""
 
 
 @inlined
-def _multiply(matrix: Any, vector: Array, result: Array) -> None:
+def _multiply(matrix: _Sparse, vector: Array, result: Array) -> None:
     starts, columns, values = matrix
     for i in range(len(result)):
         total = 0.0
@@ -24,7 +32,7 @@ def _multiply(matrix: Any, vector: Array, result: Array) -> None:
 
 
 @inlined
-def _factor(step: Any, active: Array, first: int, factors: Array) -> None:
+def _factor(step: _StepMatrix, active: Array, first: int, factors: Array) -> None:
     """Eliminate from row `first` on, without pivoting. Active rows are those of the identity."""
     band, below, above, mass, weight = step
     half = band.shape[1] // 2
@@ -46,8 +54,11 @@ def _factor(step: Any, active: Array, first: int, factors: Array) -> None:
 
 
 @inlined
-def _substitute(step: Any, factors: Array, right: Array, obstacle: Array, active: Array, u: Array) -> None:
-    below, above, half = step[1], step[2], factors.shape[1] // 2
+def _substitute(
+    step: _StepMatrix, factors: Array, right: Array, obstacle: Array, active: Array, u: Array
+) -> None:
+    below, above = step[1], step[2]
+    half = factors.shape[1] // 2
     for i in range(len(u)):
         if active[i]:
             u[i] = obstacle[i]
@@ -66,19 +77,19 @@ def _substitute(step: Any, factors: Array, right: Array, obstacle: Array, active
 
 @inlined
 def _improve_policy(
-    step: Any, right: Array, obstacle: Array, u: Array, active: Array, releases: Array
+    step: _StepMatrix, right: Array, obstacle: Array, u: Array, active: Array, releases: Array
 ) -> int:
     """Correct the active set, and return the first row that changed, or else the number of rows."""
     band, below, above, mass, weight = step
     first, half = len(u), band.shape[1] // 2
     for i in range(len(u)):
         if active[i]:
-            pull = 0.0
+            product = 0.0
             for k in range(half - below[i], half + above[i] + 1):
-                pull += band[i, k] * u[i - half + k]
+                product += band[i, k] * u[i - half + k]
             slack = 1e-14 * (mass[i] + abs(weight * band[i, half])) * abs(u[i])
             # Quadratics give no M-matrix, so a marginal node could flip for ever.
-            if mass[i] * u[i] + weight * pull < right[i] - slack and releases[i] < _MOST_RELEASES:
+            if mass[i] * u[i] + weight * product < right[i] - slack and releases[i] < _MAX_RELEASES:
                 active[i] = False
                 releases[i] += 1
                 first = min(first, i)
@@ -93,14 +104,14 @@ def march(
     band: Array,
     envelope: Array,
     mass: Array,
-    remainder: Any,
+    remainder: tuple[_Sparse, Array, _Sparse],
     obstacle: Array,
     steps: Array,
     allowed: Array,
     intensity: float,
     history: Array,
 ) -> bool:
-    """Advance M u′ + (band + remainder) u = 0, and tell whether each step's iteration settled.
+    """Advance M u′ + (band + remainder) u = 0, and tell whether each step's iteration converged.
 
     Parameters
     ----------
@@ -110,7 +121,8 @@ def march(
     remainder : tuple
         Three factors: a sparse matrix as its CSR arrays, a dense matrix, and another sparse one.
     steps : ndarray
-        For each step: BDF2's weight, its memory, and the step's length over that of the step before.
+        For each step: β and m of BDF2, uₙ₊₁ − β u′ₙ₊₁ = uₙ + m (uₙ − uₙ₋₁), and the ratio of the step's
+        length to that of the step before.
     allowed : ndarray
         The error that a step's iteration may leave at each node.
     intensity : float
@@ -132,8 +144,8 @@ def march(
             active[i] = guess[i] <= obstacle[i] + 1e-12 * abs(guess[i])
         matrix = band, envelope[0], envelope[1], mass, weight
         first, last_excess = 0, 0.0
-        for sweep in range(_MOST_SWEEPS + 1):
-            if sweep == _MOST_SWEEPS:
+        for iteration in range(_MAX_ITERATIONS + 1):
+            if iteration == _MAX_ITERATIONS:
                 return False
             _multiply(trials, guess, sampled)
             _multiply(tests, np.dot(dense, sampled), right)
@@ -150,11 +162,12 @@ def march(
             for i in range(size):
                 excess = max(excess, abs(u[i] - guess[i]) / allowed[i])
                 guess[i] = u[i]
-            # What is left of a contraction by ρ is ρ/(1 − ρ) times its last change.
-            left = (
-                weight * intensity if intensity else excess / max(last_excess - excess, excess / 20, 1e-300)
-            )
-            if excess * left <= 1:
+            # The error of an iteration that contracts by ρ is at most ρ/(1 − ρ) times its last change.
+            if intensity:
+                error_factor = weight * intensity
+            else:
+                error_factor = excess / max(last_excess - excess, excess / 20, 1e-300)
+            if excess * error_factor <= 1:
                 break
             last_excess = excess
         for i in range(size):

@@ -1,4 +1,4 @@
-"""Telling a terminal why the first price takes seconds."""
+"""The message that tells a terminal that kernels are being compiled."""
 
 import contextlib
 import math

@@ -1,9 +1,11 @@
-"""The chance that a forward gets to an end of a domain and back to the strike before expiry.
+"""A bound on the probability that the forward reaches an end of the domain and returns to the strike.
+
+Only such a round trip before expiry lets an error in the boundary value change the price.
 
 Let y = log(F/K), and let v(y) be at least σ²T at all times. A positive φ with ½v (φ″ − φ′) = Λφ is convex in
-F, so e^(−Λt/T) φ(y) is a supermartingale. The chance of the round trip is then at most e^Λ times the ratios
-of such functions over its two legs, whatever σ is beyond the end. Locally φ is e^((½ ± k) y), where
-k² = 2Λ/v + ¼.
+F, so e^(−Λt/T) φ(y) is a supermartingale. The probability is then at most e^Λ times the product, over the two
+legs of the trip, of φ at the start of the leg divided by φ at its end. This holds whatever σ is outside the
+domain. Locally φ is e^((½ ± k) y), where k² = 2Λ/v + ¼.
 """
 
 import math
@@ -30,7 +32,7 @@ def _wave_numbers(vols: Array, maturity: float, exponent: float) -> Array:
 def find_ends(
     y: Array, vols: Array, starts: tuple[float, float], maturity: float, exponent: float, margin: float
 ) -> tuple[float, float, float]:
-    """Return the ends at which the chance is about e^−(Λ + margin), and the least σ√T between them.
+    """Return the ends at which the bound is about e^−(Λ + margin), and the least σ√T between them.
 
     An end is NaN if the points do not reach it.
 
@@ -43,9 +45,13 @@ def find_ends(
     exponent : float
         Λ.
     """
-    waves, ends, least = _wave_numbers(vols, maturity, exponent), np.empty(2), np.inf
+    waves = _wave_numbers(vols, maturity, exponent)
+    ends = np.empty(2)
+    least = np.inf
     for upper in range(2):
-        side, needed, ends[upper] = 2 * upper - 1, 2 * exponent + margin, np.nan
+        side = 2 * upper - 1
+        needed = 2 * exponent + margin
+        ends[upper] = np.nan
         for count in range(len(y) // 2):
             i, variance = len(y) // 2 + side * count, 0.0
             for row in range(len(vols)):
@@ -54,7 +60,7 @@ def find_ends(
                 break
             least = min(least, variance)
             k, width = waves[i + upper - 1], abs(y[i + side] - y[i])
-            # Short of the spot only the way back counts, and beyond it both ways.
+            # Between the strike and the spot only the return leg counts; beyond the spot both legs do.
             inner = min(max(side * (starts[upper] - y[i]), 0.0), width)
             back, both = (k - side / 2) * inner, 2 * k * (width - inner)
             if back + both >= needed:
@@ -69,18 +75,22 @@ def find_ends(
 def round_trip_chance(
     y: Array, vols: Array, starts: tuple[float, float], maturity: float, exponent: float
 ) -> float:
-    """Bound the chance for both ends together, by solving for φ with v constant between neighbouring points.
+    """Sum the bounds for the two ends, solving for φ with v constant between neighbouring points.
 
     The arguments are those of `find_ends`, but the points end where the domain does. One of them is 0.
     """
-    waves, strike, chance = _wave_numbers(vols, maturity, exponent), 0, 0.0
+    waves = _wave_numbers(vols, maturity, exponent)
+    chance = 0.0
+    strike = 0
     while y[strike] < 0:
         strike += 1
     for upper in range(2):
-        side, end, logarithm = 2 * upper - 1, upper * (len(y) - 1), exponent
+        side = 2 * upper - 1
+        end = upper * (len(y) - 1)
+        logarithm = exponent
         for leg in range(2):
             first, direction = (end, -side) if leg else (strike, side)
-            # φ starts level. This is the logarithmic slope of φ e^(−y/2) along the way.
+            # φ′ starts at 0. This is the logarithmic slope of φ e^(−y/2) along the way.
             slope = -direction / 2
             for count in range(abs(end - strike)):
                 i = first + direction * count

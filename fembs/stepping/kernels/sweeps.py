@@ -1,4 +1,4 @@
-"""Relaxation sweeps over a sparse matrix."""
+"""Relaxation sweeps over a sparse matrix, given as its CSR arrays `starts`, `columns` and `entries`."""
 
 from ...util.arrays import Array
 from .compiling import kernel
@@ -40,14 +40,14 @@ def relax(
     starts: Array,
     columns: Array,
     entries: Array,
-    shares: Array,
+    weights: Array,
     right: Array,
     values: Array,
     successive: bool,
     target: float,
     limit: int,
 ) -> int:
-    """Add `shares` of the residual to `values`, row by row if `successive` and otherwise all at once.
+    """Iterate u ← u + `weights` (b − A u) on `values`: by SOR if `successive`, and else by Jacobi's method.
 
     Return the sweeps that bring the residual's norm down to `target`, or −1 on failure.
     """
@@ -69,5 +69,5 @@ def relax(
                 residuals[row] = right[row]
                 for k in range(starts[row], starts[row + 1]):
                     residuals[row] -= entries[k] * values[columns[k]]
-            values[row] += shares[row] * residuals[row]
+            values[row] += weights[row] * residuals[row]
     return -1
