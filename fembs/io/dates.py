@@ -14,6 +14,8 @@ from datetime import date, timedelta
 from ..errors import InputError
 
 ORDERS = ("dmy", "mdy", "ymd")
+DAYS_A_YEAR = 365
+"""Days become years on Actual/365."""
 
 _LONGEST_DATE = 80
 _YEARS = range(1900, 2200)

@@ -14,7 +14,7 @@ from ...contracts.terms import PAYOFF_NAMES
 from ...errors import AccuracyWarning, InputError
 from ...util import checks
 from ...util.arrays import Array
-from .tables import cells_of
+from .tables import cell_text, cells_of
 
 REQUIRED = ("payoff", "spot", "strike", "maturity", "rate", "vol")
 QUOTES = ("value", "bid", "ask")
@@ -139,7 +139,7 @@ def read_rows(arrays: Mapping[Hashable, Any], *, quoted: bool = False) -> Rows:
         if name in CHOICES:
             columns[name] = np.zeros(count, dtype=int) if cells is None else _choices(name, cells, faults)
         elif name in LISTS:
-            texts = None if cells is None else [_text(cell) for cell in cells.tolist()]
+            texts = None if cells is None else [cell_text(cell) for cell in cells.tolist()]
             columns[name] = np.zeros(count, dtype=str) if texts is None else np.array(texts, dtype=object)
         else:
             columns[name] = (
@@ -222,18 +222,6 @@ def _check_present(known: Mapping[str, Array], headers: Sequence[str], quoted: b
         raise MissingColumns(message, missing, headers)
 
 
-def _text(cell: object) -> str:
-    """Return a cell as text, which is empty for None, NaN, pandas' NA and what is masked."""
-    if type(cell) is str:
-        return cell.strip()
-    if isinstance(cell, np.ndarray) and not cell.ndim:
-        cell = cell.tolist()
-    if isinstance(cell, list | tuple | np.ndarray):
-        return " ".join(filter(None, map(_text, cell)))
-    text = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
-    return "" if not isinstance(cell, str) and text in ("None", "nan", "<NA>") else text
-
-
 def _blame(faults: Array, rows: Array | list[int], reason: str | Array) -> None:
     faults[rows] = np.where(faults[rows] == "", reason, faults[rows])
 
@@ -245,7 +233,7 @@ def _floats(name: str, cells: Array, faults: Array) -> Array:
     else:
         values = np.full(len(cells), math.nan)
         for row, cell in enumerate(cells.tolist()):
-            if text := _text(cell):
+            if text := cell_text(cell):
                 try:
                     values[row] = float(text)
                 except ValueError:
@@ -271,7 +259,7 @@ def _distinct_texts(cells: Array) -> tuple[list[str], Array]:
         word = cells[which.argmin()]
         which[cells == word] = distinct[str(word)] = len(distinct)
     rest = np.flatnonzero(which < 0)
-    which[rest] = [distinct.setdefault(_text(cell), len(distinct)) for cell in cells[rest].tolist()]
+    which[rest] = [distinct.setdefault(cell_text(cell), len(distinct)) for cell in cells[rest].tolist()]
     return list(distinct), which
 
 

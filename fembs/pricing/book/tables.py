@@ -47,6 +47,18 @@ def cells_of(column: object) -> Array:
     return np.fromiter(as_list(), dtype=object)
 
 
+def cell_text(cell: object) -> str:
+    """Return a cell as text, which is empty for None, NaN, pandas' NA and what is masked."""
+    if type(cell) is str:
+        return cell.strip()
+    if isinstance(cell, np.ndarray) and not cell.ndim:
+        cell = cell.tolist()
+    if isinstance(cell, list | tuple | np.ndarray):
+        return " ".join(filter(None, map(cell_text, cell)))
+    text = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
+    return "" if not isinstance(cell, str) and text in ("None", "nan", "<NA>", "NaT") else text
+
+
 def _named_columns(table: Any) -> Iterable[tuple[Hashable, Any]]:
     if hasattr(type(table), "items"):  # a mapping, or pandas
         return table.items()
