@@ -30,6 +30,10 @@ from .fem.interval.space import FiniteElements
 from .fem.multiscaling import MultiScaling
 from .io.meshes import read_mesh
 from .io.samples import sample_path
+from .loading import load
+from .market.dupire import DupirePrices, dupire_prices
+from .market.fit import fit_local_vol
+from .market.surface import LocalVolSurface
 from .mesh.mesh import Mesh
 from .models.black_scholes.model import BlackScholes
 from .models.diffusion import Diffusion
@@ -54,7 +58,6 @@ from .pricing.closed_form import closed_form
 from .pricing.implied import implied_vol
 from .pricing.price import price
 from .pricing.quote import Quote
-from .solver.saved.loading import load
 from .solver.solution import Solution
 from .solver.solve import solve
 from .solver.two_factor_solution import TwoFactorSolution
@@ -107,6 +110,7 @@ __all__ = [
     "Dirichlet",
     "Dividend",
     "DuFortFrankel",
+    "DupirePrices",
     "ElementLine",
     "ElementLineBernstein",
     "ElementLineBernsteinDG",
@@ -127,6 +131,7 @@ __all__ = [
     "KnockOut",
     "KouJumps",
     "Leland",
+    "LocalVolSurface",
     "MertonJumps",
     "Mesh",
     "Model",
@@ -159,6 +164,8 @@ __all__ = [
     "closed_form",
     "compare",
     "diagnose",
+    "dupire_prices",
+    "fit_local_vol",
     "heat_operator",
     "heston_log_operator",
     "heston_spot_operator",

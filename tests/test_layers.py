@@ -22,6 +22,8 @@ LAYERS = [
     {"solver"},
     {"pricing"},
     {"studies"},
+    {"market"},
+    {"loading"},
     {"cli"},
     {"api", "__init__", "__main__"},
 ]
@@ -30,6 +32,7 @@ MAY_NAME_A_MODEL = (
     "api.py",
     "models/",
     "cli/",
+    "market/",
     "studies/papers/",
     "pricing/book/",
     "pricing/implied.py",

@@ -60,6 +60,16 @@ def heat_operator(u: DiscreteField, v: DiscreteField, w: FormExtraParams) -> Arr
 
 
 @BilinearForm
+def dupire_operator(u: DiscreteField, v: DiscreteField, w: FormExtraParams) -> Array:
+    """a(u, v) = ∫ u′v′ + u′v dx, for x = log K.
+
+    This is −K² ∂²C/∂K² in Dupire's forward equation. That equation is divided by ½σ², so the volatility
+    stands in the mass and is never differentiated.
+    """
+    return dot(grad(u), grad(v)) + grad(u)[0] * v
+
+
+@BilinearForm
 def two_asset_log_operator(u: DiscreteField, v: DiscreteField, w: FormExtraParams) -> Array:
     """a(u, v) = ∫ ½ Σ cᵢⱼ uᵢ vⱼ − Σ (r − qᵢ − ½cᵢᵢ) uᵢ v + r u v dx, for xᵢ = log Sᵢ.
 

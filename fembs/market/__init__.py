@@ -1,0 +1,1 @@
+"""Dupire's forward equation, and the local volatility surfaces that are fitted with it."""

@@ -1,0 +1,151 @@
+"""`fit_local_vol`: from quoted volatilities to a local volatility surface."""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..models.black_scholes.model import BlackScholes
+from ..pde.curves import curve
+from ..pricing.book.blas import one_blas_thread
+from ..pricing.book.tables import table_columns
+from ..util import checks, limits
+from ..util.arrays import Array
+from .arbitrage import find_arbitrage
+from .bootstrap import fit_expiries
+from .expiry_fit import Expiry
+from .quotes import Quotes, read_quotes
+from .surface import ForwardCurve, LocalVolSurface
+
+_MOST_DEVIATIONS = 7.2
+"""So many deviations σ√T from the forward, a time value is about 1e-13 of that at the money."""
+_LARGEST_DEVIATION = 8.0
+"""At this σ√T a call is worth the spot but for 6e-5, and its price no longer shows its vol."""
+_FORWARD_ACCURACY, _MOST_HALVINGS = 1e-5, 12
+
+Rate = float | Callable[..., Any]
+
+
+def fit_local_vol(
+    quotes: object, *, spot: float, rate: Rate = 0.0, dividend_yield: Rate = 0.0, smoothing: float = 1.0
+) -> LocalVolSurface:
+    """Fit a local volatility σ(S, t) to the implied volatilities of European options.
+
+    The expiries are fitted in turn, by least squares in the vol with a penalty on roughness. Prices come from
+    Dupire's forward equation, and their exact derivatives from its tangent equation.
+
+    Parameters
+    ----------
+    quotes : mapping or table
+        The columns ``strike`` in money, ``maturity`` in years and ``vol`` per root year (20% is 0.2), as for
+        `price_book`; at most 20,000 rows and 250 maturities. A column ``weight`` multiplies each row's
+        squared error. The result of `implied_book` serves as it is: rows whose ``status`` says that they have
+        no vol are left out, and so is the one in the money where ``payoff`` shows a call and a put.
+    spot : float
+        Today's spot, in money.
+    rate, dividend_yield : float, Curve or callable
+        As for `BlackScholes`. Price with the same ones afterwards.
+    smoothing : float
+        A factor on the penalty, from 1e-4 to 1e8. More gives a smoother surface and larger errors.
+
+    Returns
+    -------
+    LocalVolSurface
+        It serves as ``vol=``. Its ``quotes`` has each quote's error, and names those that hold an arbitrage.
+    """
+    return fit_quotes(read_quotes(table_columns(quotes)), spot, rate, dividend_yield, smoothing)
+
+
+def fit_quotes(
+    quotes: Quotes, spot: float, rate: Rate, dividend_yield: Rate, smoothing: float
+) -> LocalVolSurface:
+    """Fit a surface to quotes that are read already."""
+    spot = checks.number("spot", spot, above=0, at_most=limits.MAX_LEVEL)
+    smoothing = checks.number("smoothing", smoothing, at_least=1e-4, at_most=1e8)
+    market = BlackScholes(rate=rate, dividend_yield=dividend_yield, vol=0.0)
+    status = quotes.left_out.copy()
+    if not (readable := status == "").any():
+        raise InputError("every quote has the weight 0; give some a positive weight")
+    log_forward, forward = _forwards(market, spot, float(quotes.maturity[readable].max()))
+    x = np.full(len(status), np.nan)
+    x[readable] = np.log(quotes.strike[readable]) - log_forward(quotes.maturity[readable])
+    _leave_out(quotes, x, spot, status)
+
+    rows = np.flatnonzero(status == "")
+    rows = rows[np.lexsort((x[rows], quotes.maturity[rows]))]
+    maturities, firsts = np.unique(quotes.maturity[rows], return_index=True)
+    mean_weight = quotes.weight[rows].mean()
+    expiries = [
+        Expiry(start, maturity, x[some], quotes.vol[some], quotes.weight[some] / mean_weight)
+        for start, maturity, some in zip(
+            [0.0, *maturities], maturities, np.split(rows, firsts[1:]), strict=False
+        )
+    ]
+    fitted, arbitrage = np.full(len(status), np.nan), np.full(len(status), "", dtype=object)
+    with one_blas_thread():
+        smiles, fitted[rows] = fit_expiries(expiries, smoothing)
+    arbitrage[rows] = find_arbitrage(quotes.strike[rows], quotes.maturity[rows], x[rows], quotes.vol[rows])
+    status[rows] = np.where(np.isnan(fitted[rows]), "the surface's price is too small to show its vol", "ok")
+    report: dict[Hashable, Array] = {
+        "strike": quotes.strike,
+        "maturity": quotes.maturity,
+        "vol": quotes.vol,
+        "fitted_vol": fitted,
+        "error": fitted - quotes.vol,
+        "arbitrage": arbitrage,
+        "status": status,
+    }
+    return LocalVolSurface(spot, forward, maturities, smiles, report)
+
+
+def _forwards(
+    market: BlackScholes, spot: float, last: float
+) -> tuple[Callable[[Array], Array], ForwardCurve]:
+    """Return log F(t), and a table of it for the surface to keep, which is exact for numbers and curves."""
+    rate = curve("rate", market.rate, last)
+    dividend_yield = curve("dividend_yield", market.dividend_yield, last)
+
+    def log_forward(t: Array) -> Array:
+        return math.log(spot) + rate.integral(t) - dividend_yield.integral(t)
+
+    times = np.unique([0.0, *rate.breaks, *dividend_yield.breaks, last])
+    for _ in range(_MOST_HALVINGS):
+        table = ForwardCurve(times, log_forward(times))
+        probes = times[:-1] + np.outer([0.29, 0.5, 0.83], np.diff(times))
+        rough = (np.abs(table(probes) - log_forward(probes)) > _FORWARD_ACCURACY).any(axis=0)
+        if not rough.any():
+            break
+        times = np.union1d(times, probes[1, rough])
+    return log_forward, table
+
+
+def _leave_out(quotes: Quotes, x: Array, spot: float, status: Array) -> None:
+    """Give a status to the quotes that say nothing more, or whose prices are lost in rounding."""
+    rows = np.flatnonzero(status == "")
+    deviation = quotes.vol[rows] * np.sqrt(quotes.maturity[rows])
+    far = np.abs(x[rows]) > _MOST_DEVIATIONS * deviation
+    if far.all():
+        raise InputError(
+            f"every strike is more than {_MOST_DEVIATIONS} standard deviations from the forward: they run "
+            f"from {quotes.strike[rows].min():g} to {quotes.strike[rows].max():g}, and spot is {spot:g}; "
+            "give both in money, and the rates per unit"
+        )
+    if (deviation > _LARGEST_DEVIATION).any():
+        worst = rows[deviation.argmax()]
+        raise InputError(
+            f"vol {quotes.vol[worst]:g} at maturity {quotes.maturity[worst]:g} makes vol × √maturity more "
+            f"than {_LARGEST_DEVIATION:g}; give maturities in years, and 20% as 0.2"
+        )
+    status[rows[far]] = f"it is more than {_MOST_DEVIATIONS} standard deviations from the forward"
+
+    rows = rows[~far]
+    options = zip(quotes.strike[rows].tolist(), quotes.maturity[rows].tolist(), strict=True)
+    places = dict(zip(rows.tolist(), options, strict=True))
+    # 1 is out of the money, and −1 is in it.
+    moneyness = quotes.side * np.where(x < 0, -1, 1)
+    out_of_the_money = {option for row, option in places.items() if moneyness[row] == 1}
+    for row, option in places.items():
+        if moneyness[row] == -1 and option in out_of_the_money:
+            status[row] = "it is in the money, and the other option of its strike is fitted"

@@ -1,0 +1,129 @@
+"""Reading and checking a table of quoted volatilities."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..pricing.book.columns import plain_name
+from ..pricing.book.tables import cells_of
+from ..util import limits
+from ..util.arrays import Array
+
+NEEDED = ("strike", "maturity", "vol")
+OPTIONAL = ("weight", "payoff", "status")
+_RANGES = {"strike": (1 / limits.MAX_LEVEL, limits.MAX_LEVEL), "maturity": (1e-6, 100.0), "vol": (1e-3, 20.0)}
+_LARGEST_TYPICAL_VOL = 5.0
+_SAME_MATURITY = 1e-9
+"""The relative difference within which two maturities are one, as rounding leaves them."""
+_SIDES = {"call": 1, "calls": 1, "c": 1, "put": -1, "puts": -1, "p": -1}
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """One entry for each row.
+
+    Attributes
+    ----------
+    side : ndarray
+        1 for a call, −1 for a put, and 0 if the table does not say.
+    left_out : ndarray
+        The reason why a row is not fitted, or empty text.
+    """
+
+    strike: Array
+    maturity: Array
+    vol: Array
+    weight: Array
+    side: Array
+    left_out: Array
+
+
+def read_quotes(columns: Mapping[Hashable, Any], where: Callable[[int], str] = "row {}".format) -> Quotes:
+    """Check the columns of a table. `where` names a row, given its index, in a message."""
+    cells = _known_columns(columns)
+    count = len(cells["vol"])
+    if count > limits.MAX_QUOTES:
+        raise InputError(f"there are {count:,} quotes; a fit takes at most {limits.MAX_QUOTES:,}")
+    left_out = np.full(count, "", dtype=object)
+    vol = _numbers("vol", cells["vol"], where)
+    if "status" in cells:
+        # `implied_book` says why a row has no vol.
+        left_out[np.isnan(vol) & (cells["status"].astype(str) != "ok")] = "it has no vol"
+    used = left_out == ""
+    if not used.any():
+        raise InputError("there are no quotes with a vol to fit")
+    if (typical := np.median(vol[used])) > _LARGEST_TYPICAL_VOL:
+        raise InputError(f"the median vol is {typical:g}, which looks like a percentage; give 20% as 0.2")
+
+    strike, maturity = (_numbers(name, cells[name], where, used) for name in ("strike", "maturity"))
+    for name, values in zip(NEEDED, (strike, maturity, vol), strict=True):
+        _check_range(name, values, _RANGES[name], used, where)
+    weight = np.ones(count)
+    if "weight" in cells:
+        weight = _numbers("weight", cells["weight"], where, used)
+        _check_range("weight", weight, (0.0, limits.MAX_LEVEL), used, where)
+        left_out[used & (weight == 0)] = "its weight is 0"
+    words = cells["payoff"].tolist() if "payoff" in cells else [""] * count
+    side = np.array([_SIDES.get(plain_name(word), 0) for word in words])
+    maturity[used] = _merged(maturity[used])
+    return Quotes(strike, maturity, vol, weight, side, left_out)
+
+
+def _known_columns(columns: Mapping[Hashable, Any]) -> dict[str, Array]:
+    known: dict[str, Array] = {}
+    for header, column in columns.items():
+        if (name := plain_name(header)) in known:
+            raise InputError(f"the quotes have two columns named {name!r}; drop one")
+        if name in NEEDED + OPTIONAL:
+            known[name] = cells_of(column)
+    if missing := [name for name in NEEDED if name not in known]:
+        found = ", ".join(map(str, columns))[:200] or "none"
+        raise InputError(
+            f"the quotes have no column {', '.join(missing)}; they need {', '.join(NEEDED)}, and have {found}"
+        )
+    return known
+
+
+def _numbers(name: str, cells: Array, where: Callable[[int], str], used: Array | None = None) -> Array:
+    if cells.dtype.kind in "fiu":
+        return cells.astype(float)
+    values = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells.tolist()):
+        if cell is None or str(cell).strip() in ("", "<NA>") or not (used is None or used[row]):
+            continue
+        try:
+            values[row] = float(str(cell))
+        except ValueError:
+            raise InputError(f"{name} must be a number, but in {where(row)} it is {cell!r:.40}") from None
+    return values
+
+
+def _check_range(
+    name: str, values: Array, ends: tuple[float, float], used: Array, where: Callable[[int], str]
+) -> None:
+    low, high = ends
+    for row in np.flatnonzero(used & ~((values >= low) & (values <= high)))[:1].tolist():
+        if np.isnan(values[row]):
+            raise InputError(f"{name} is missing in {where(row)}; fill it in, or drop the row")
+        rule = {
+            "strike": "positive and finite",
+            "maturity": f"from {low:g} to {high:g}, in years",
+            "vol": f"from {low:g} to {high:g}, where 20% is 0.2",
+            "weight": "finite and not negative",
+        }[name]
+        raise InputError(f"{name} must be {rule}, but in {where(row)} it is {values[row]:g}")
+
+
+def _merged(maturities: Array) -> Array:
+    """Replace each maturity by the least of those that equal it but for rounding."""
+    distinct = np.unique(maturities)
+    distinct = distinct[np.diff(distinct, prepend=0) > _SAME_MATURITY * distinct]
+    if len(distinct) > limits.MAX_EXPIRIES:
+        raise InputError(
+            f"the quotes have {len(distinct):,} different maturities; a fit takes at most "
+            f"{limits.MAX_EXPIRIES:,}, so give the quotes of one expiry exactly the same maturity"
+        )
+    return distinct[np.searchsorted(distinct, maturities, side="right") - 1]
