@@ -15,10 +15,11 @@ from .profiles import Profile, piecewise
 
 @dataclass(frozen=True)
 class Fixing(Event):
-    """A fixing of the weight a, which leaves the others the strike κK/(1 − a), with κ = 1 − aS/K.
+    """A fixing that has the weight a in the average.
 
-    By homogeneity P(S) = κ P⁺((1 − a) S/κ). Where κ ≤ 0 the strike is reached, and the price is linear.
-    `nodes` are the spots at which P⁺ is not smooth.
+    Once it is made, the average of the later fixings has the strike κK/(1 − a), where κ = 1 − aS/K. So by
+    homogeneity the price before it is P(S) = κ P⁺((1 − a) S/κ), with P⁺ the price after it. Where κ ≤ 0 this
+    fixing alone reaches the strike, and the price is linear. `nodes` are the spots at which P⁺ is not smooth.
     """
 
     problem: AveragingProblem
@@ -27,17 +28,19 @@ class Fixing(Event):
 
     def before(self, after: list[Profile]) -> list[Profile]:
         """Return the price of the option whose average includes this fixing."""
-        (later,), payoff = after, self.problem.payoff
-        weight, strike = self.problem.schedule.fixing_weight(self.t), payoff.shortfall / payoff.share
+        (later,) = after
+        payoff = self.problem.payoff
+        weight = self.problem.schedule.fixing_weight(self.t)
+        strike = payoff.shortfall / payoff.share
 
-        def unreached(spots: Array) -> Array:
+        def kappa_at(spots: Array) -> Array:
             return 1 - weight * spots / strike
 
         def value(spots: Array) -> Array:
-            return unreached(spots) * later.value((1 - weight) * spots / unreached(spots))
+            return kappa_at(spots) * later.value((1 - weight) * spots / kappa_at(spots))
 
         def derivatives(spots: Array) -> Derivatives:
-            kappa = unreached(spots)
+            kappa = kappa_at(spots)
             held, delta, gamma, theta = later.derivatives((1 - weight) * spots / kappa).greeks(1)
             slope = (1 - weight) * delta / kappa - weight * held / strike
             return Derivatives.of_one_factor(
@@ -45,26 +48,29 @@ class Fixing(Event):
             )
 
         kinks = self.nodes / (1 - weight + weight * self.nodes / strike)
-        open_ended = Profile(value, derivatives, (*kinks.tolist(), strike / weight))
-        return [piecewise(lambda spots: unreached(spots) <= 0, self._decided(weight), open_ended)]
+        strike_not_reached = Profile(value, derivatives, (*kinks.tolist(), strike / weight))
+        return [
+            piecewise(lambda spots: kappa_at(spots) <= 0, self._strike_reached(weight), strike_not_reached)
+        ]
 
-    def _decided(self, weight: float) -> Profile:
+    def _strike_reached(self, weight: float) -> Profile:
+        """Return the price where κ ≤ 0, which is the discounted payoff of the expected average."""
         market, payoff = self.problem.market_at(self.t), self.problem.payoff
-        to_come = (1 - weight) * market.growth
+        later_weight = (1 - weight) * market.growth
 
         def value(spots: Array) -> Array:
-            return market.discount * payoff((weight + to_come) * spots)
+            return market.discount * payoff((weight + later_weight) * spots)
 
         def derivatives(spots: Array) -> Derivatives:
-            slope = market.discount * payoff.slope((weight + to_come) * spots)
-            theta = market.rate * value(spots) - market.carry * to_come * spots * slope
-            return Derivatives.of_one_factor(value(spots), (weight + to_come) * slope, 0 * spots, theta)
+            slope = market.discount * payoff.slope((weight + later_weight) * spots)
+            theta = market.rate * value(spots) - market.carry * later_weight * spots * slope
+            return Derivatives.of_one_factor(value(spots), (weight + later_weight) * slope, 0 * spots, theta)
 
         return Profile(value, derivatives)
 
 
 class AveragingContract(Contract[IntervalLayer]):
-    """The one layer of an Asian option. After the last fixing it is marched, but means nothing."""
+    """An Asian option, which has one layer. Its values after the last fixing are computed but not used."""
 
     problem: AveragingProblem
 
@@ -82,7 +88,7 @@ class AveragingContract(Contract[IntervalLayer]):
         problem, (layer,) = self.problem, self.layers
         events: list[Event] = []
         if t >= problem.last_fixing:
-            profiles = [self._settled(t)]
+            profiles = [self._after_last_fixing(t)]
         else:
             profiles = [layer.profile(u, t)]
             if problem.schedule.fixing_weight(t):
@@ -93,7 +99,7 @@ class AveragingContract(Contract[IntervalLayer]):
             profiles = event.before(profiles)
         return profiles
 
-    def _settled(self, t: float) -> Profile:
+    def _after_last_fixing(self, t: float) -> Profile:
         """Return the discounted payoff, as a function of the average."""
         problem = self.problem
 

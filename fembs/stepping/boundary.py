@@ -22,7 +22,8 @@ from ..util.linalg import replace_rows
 class Rows:
     """The equations ``mass @ u′ + operator(τ) @ u = load(τ)`` of one edge.
 
-    They replace the edge's rows or, if `added`, are added to them. Without `mass` they are constraints.
+    They replace the edge's rows of the system or, if `added`, are added to them. Without `mass` they are
+    algebraic constraints.
     """
 
     operator: Callable[[float], Matrix]
@@ -53,7 +54,7 @@ class _WithData(BoundaryCondition):
     def _in_time(
         self, equation: OneFactorEquation, edge: Edge, far_field: FarField, order: int
     ) -> Callable[[float], Array]:
-        """Return the given derivative in S as a function of τ, over the weight V/u."""
+        """Return the data for V (order 0) or ∂V/∂S (order 1) as a function of τ, divided by V/u."""
         spots = equation.coordinates.spot(edge.points)
 
         def at(tau: float) -> Array:
@@ -196,13 +197,18 @@ def conditions_for(boundary: Boundary) -> dict[str, BoundaryCondition | None]:
     return dict(zip(("lower", "upper"), chosen, strict=True))
 
 
+def has_data(boundary: Boundary) -> bool:
+    """Tell whether the user's conditions for the two ends carry data of their own."""
+    return any(getattr(each, "data", None) is not None for each in conditions_for(boundary).values())
+
+
 def impose(
     space: Discretisation,
     edges: Sequence[tuple[Array, Rows]],
     *,
     source: Callable[[float], Array] | None = None,
 ) -> System:
-    """Join a discretisation with the equations of its edges, each given with the rows that it takes."""
+    """Return a discretisation's system with boundary conditions. `edges` pairs row numbers with `Rows`."""
     replaced = [(at, rows) for at, rows in edges if not rows.added]
     taken = np.concatenate([np.empty(0, dtype=int), *(at for at, _ in replaced)])
     constrained = np.concatenate([taken[:0], *(at for at, rows in replaced if rows.mass is None)])

@@ -32,10 +32,11 @@ def _condition(given: object) -> Condition:
 def boundary_parts(
     space: CellDiscretisation, equation: TwoFactorEquation, boundary: Boundary
 ) -> list[tuple[Array, Condition]]:
-    """Return facets with their conditions. Where parts share a vertex, the earlier one has it.
+    """Divide the boundary into parts, and return each part's facets and condition.
 
-    Knock-out barriers come first, then the user's named parts, and the rest takes the default. The problem
-    says which facets need no condition at all, and which are free by default.
+    Knock-out barriers come first, then the user's named parts, and last the rest with the default condition.
+    A vertex that two parts share takes the condition of the earlier one. The problem says which facets need
+    no condition at all, and which are free by default.
     """
     mesh, barrier = space.mesh, equation.problem.barrier
     parts: list[tuple[Array, Condition]] = []
@@ -76,9 +77,10 @@ def boundary_parts(
 
 
 def constraints(space: CellDiscretisation, equation: TwoFactorEquation, rows: Array) -> Matrix:
-    """Return the left sides of constraints on single coefficients.
+    """Return the rows of C that fix single coefficients.
 
-    Rows as large as those that they replace leave the pivots on the diagonal, and so the factors sparse.
+    Each is scaled like the row that it replaces, so that LU pivots on the diagonal and the factors stay
+    sparse.
     """
     sizes = (space.mass.diagonal() + equation.problem.maturity * abs(space.operator(0.0).diagonal()))[rows]
     return sparse.csr_array((sizes, (np.arange(len(rows)), rows)), shape=(len(rows), space.size))
@@ -92,7 +94,7 @@ def boundary_rows(
     taken: Array,
     exercising: bool,
 ) -> list[tuple[Array, Rows]]:
-    """Return the constraints that interpolate the parts' data at their nodes, but for the rows `taken`."""
+    """Return the constraints that interpolate the parts' data at their nodes, leaving out rows `taken`."""
     groups = [
         (space.facet_rows(facets), each)
         for facets, each in parts
@@ -109,7 +111,7 @@ def interpolated_rows(
     taken: Array,
     exercising: bool,
 ) -> list[tuple[Array, Rows]]:
-    """Return the same for groups of unknowns, each of which belongs to whole facets or cells."""
+    """Do as `boundary_rows` for groups of unknowns, each of which belongs to whole facets or cells."""
     rows, data = np.empty(0, dtype=int), []
     for group, condition in groups:
         own = np.setdiff1d(group, rows)
@@ -130,6 +132,7 @@ def interpolated_rows(
 def _data(
     far_field: FarField, condition: Dirichlet | KnockOut, states: Array, exercising: bool
 ) -> Callable[[float], Array]:
+    """Return the boundary values at some states, as a function of calendar time."""
     problem = far_field.problem
     if isinstance(condition, KnockOut):
         rebate = np.full(len(states), condition.rebate)

@@ -17,15 +17,15 @@ from .layer import Layer, roles_of
 from .profiles import Discrete, Knocked, Maximum, Profile, exercise_profile, piecewise
 
 _TOUCHING = 1e-7
-"""A value within this share of the strike from the obstacle is on it."""
+"""A value within this fraction of the strike from the obstacle counts as on it. It is empirical."""
 
 
 @dataclass(frozen=True)
 class CellLayer(Layer):
     """One unknown function of two factors.
 
-    The mesh of a knock-out that is always watched ends at its barriers. Otherwise all the layers have the
-    whole mesh, and one that is watching is constrained on the cells beyond the barriers.
+    The mesh of a knock-out that is monitored for its whole life ends at the barriers. Otherwise all the
+    layers share the whole mesh, and a `watching` layer is constrained on the cells beyond the barriers.
     """
 
     equation: TwoFactorEquation
@@ -53,13 +53,13 @@ class CellLayer(Layer):
 
     @cached_property
     def _hit_rows(self) -> Array:
-        """The unknowns on those cells, if the layer is watching."""
+        """The unknowns on the cells beyond the barriers, or none unless the layer is `watching`."""
         if not self.equation.problem.inner_barriers:
             return np.empty(0, dtype=int)
         return np.unique(self.space.dofs[self._hit_cells & self.role.watching])
 
     def boundary_rows(self) -> list[tuple[Array, Rows]]:
-        """Return the constraints of the boundary and of the cells that are hit."""
+        """Return the constraints of the boundary and of the cells beyond the barriers."""
         hit = self._hit_rows
         exercising = not self.waiting
         edges = boundary_rows(self.space, self.equation, self._parts, self.far_field, hit, exercising)
@@ -80,7 +80,7 @@ class CellLayer(Layer):
         return any(isinstance(part, Dirichlet) and part.data is not None for _, part in self._parts)
 
     def on_barriers(self, plain: Discretisation) -> tuple[Array, Matrix]:
-        """Return the rows that are hit. The two layers have one space, so their coefficients are equal."""
+        """Return the rows beyond the barriers. The layers share a space, so equal coefficients suffice."""
         return self._hit_rows, constraints(self.space, self.equation, self._hit_rows)
 
     def outside(self, states: Array) -> Array:
@@ -88,7 +88,7 @@ class CellLayer(Layer):
         return self.space.find(self.equation.position(states))[0] < 0
 
     def within(self, states: Array) -> Array:
-        """Return a user's states, which have to be on the mesh."""
+        """Return a user's states, or raise `InputError` if one is off the mesh."""
         self.space.locate(self.equation.position(states))
         return states
 
@@ -102,7 +102,10 @@ class CellLayer(Layer):
         return unknown
 
     def project(self, profile: Profile, t: float) -> Array:
-        """Return the coefficients that represent a profile. What is in the space already is not located."""
+        """Return the coefficients that represent a profile.
+
+        Parts that are in the space already keep their coefficients, which avoids locating points in the mesh.
+        """
         problem = self.equation.problem
         if isinstance(profile, Knocked) and self.role.watching:
             # What lies beyond the barriers is overwritten by the constraints.
@@ -121,9 +124,9 @@ class CellLayer(Layer):
         return self.space.project(self._unknown(profile, t), lines, rough=pays and not problem.standard)
 
     def profile(self, u: Array, t: float, rate: Array | None = None) -> Profile:
-        """Return the price, which is the payoff itself among nodes that touch an American obstacle.
+        """Return the price. Between nodes that are all on the American obstacle, it is the payoff itself.
 
-        The finite element function only wavers about the payoff there.
+        The finite element function oscillates about the payoff there.
         """
         problem, plain = self.equation.problem, super().profile(u, t, rate)
         if self.waiting or t < problem.schedule.american_from:
@@ -139,7 +142,10 @@ class CellLayer(Layer):
         return Discrete(joined.value, joined.derivatives, coefficients=u)
 
     def _nodes_on_kinks(self) -> Array:
-        """Return the nodes' states. Those on a curved kink's chords move onto it, since it may be a jump."""
+        """Return the nodes' states, with those on a chord of a curved kink moved onto the kink.
+
+        The payoff may jump there, so a node that is just to one side would get the wrong exercise value.
+        """
         mesh, states = self.space.mesh, self.equation.state(self.space.points)
         vertices, facets = self.equation.state(mesh.points), facets_of(mesh.cells)
         for a, b, c in (line for line in self.equation.problem.lines if all(line)):
@@ -154,11 +160,15 @@ class CellLayer(Layer):
         """What exercise pays at each node, with −∞ where it can never be better than holding."""
         payoff = self.equation.problem.exercise_value(self._nodes_on_kinks())
         rebates = [condition.rebate for _, condition in self._parts if isinstance(condition, KnockOut)]
-        owes = min([payoff.min(), *rebates]) < 0
-        return payoff if owes else np.where(payoff > 1e-8 * self.equation.problem.scale, payoff, -np.inf)
+        can_be_negative = min([payoff.min(), *rebates]) < 0
+        return (
+            payoff
+            if can_be_negative
+            else np.where(payoff > 1e-8 * self.equation.problem.scale, payoff, -np.inf)
+        )
 
     def touching_slack(self, payoff: Array) -> float:
-        """Return more than rounding, since operator splitting meets the constraint only roughly."""
+        """Return a tolerance well above rounding, since splitting meets the constraint only approximately."""
         return _TOUCHING * self.equation.problem.scale
 
     def exercised(self, held: Profile, states: Array, t: float) -> Array:

@@ -1,6 +1,7 @@
 """Solvers for the complementarity problem of each step with early exercise.
 
-With N the values at the nodes and T the combination of rows that pairs with them, they solve
+Let N map the coefficients to the values at the nodes, and let T combine the equations into one for each node.
+The problem is
 
     min(T (B u − b), N u − lower_bound) = 0,    row by row.
 """
@@ -19,7 +20,10 @@ from ..util.linalg import factorise_entries
 from . import kernels
 
 Solve = Callable[[Array, Array, Array], tuple[Array, int]]
-"""Takes b, the obstacle and a first guess to the solution and its iteration count."""
+"""Maps b, the obstacle and a first guess to the solution and its iteration count."""
+
+# Relative allowances for rounding: below the obstacle, and in the sign of the multiplier. Both are empirical.
+_OBSTACLE_ROUNDING, _MULTIPLIER_ROUNDING = 1e-13, 1e-14
 
 
 class ExerciseSolver(ABC):
@@ -63,21 +67,23 @@ class _ActiveSet:
 
     def __call__(self, right: Array, lower_bound: Array, guess: Array) -> tuple[Array, int]:
         right = self._nodal.tests @ right
-        slack = 1e-13 * np.where(np.isfinite(lower_bound), np.abs(lower_bound), 0.0)
+        slack = _OBSTACLE_ROUNDING * np.where(np.isfinite(lower_bound), np.abs(lower_bound), 0.0)
         active = self._nodal.values @ guess <= lower_bound + 100 * slack
         seen, cycling = set(), False
         for iteration in range(1, len(right) + 50):
             u = self._solve(active, np.where(active, lower_bound, right))
             below = ~active & (self._nodal.values @ u < lower_bound - slack)
-            pulled = active & (self._matrix @ u - right < -1e-14 * (self._magnitude @ np.abs(u)))
-            # High degrees do not give M-matrices, so a few marginal nodes can flip for ever. Keep them in.
+            released = active & (
+                self._matrix @ u - right < -_MULTIPLIER_ROUNDING * (self._magnitude @ np.abs(u))
+            )
+            # High degrees do not give M-matrices, so the active set can cycle. Once it does, it only grows.
             cycling = cycling or active.tobytes() in seen
             seen.add(active.tobytes())
-            wrong = below if cycling else below | pulled
+            wrong = below if cycling else below | released
             if not wrong.any():
                 return u, iteration
             active = active ^ wrong
-        raise ConvergenceError("policy iteration did not settle on an exercise region; take more steps")
+        raise ConvergenceError("policy iteration did not converge to an exercise region; take more steps")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +95,8 @@ class ProjectedSOR(ExerciseSolver):
     weight : float
         The relaxation weight ω, between 0 and 2.
     tol : float
-        The iteration ends when no value changes by more than this share of the largest exercise value.
+        The iteration ends when no value changes by more than `tol` times the median price at the nodes where
+        exercise can be optimal, or a thousandth of the largest price if that is more.
     max_iterations : int
         The limit for each step, at which `ConvergenceError` is raised.
     """
@@ -112,11 +119,8 @@ class ProjectedSOR(ExerciseSolver):
 
         def solve(right: Array, lower_bound: Array, guess: Array) -> tuple[Array, int]:
             values = np.maximum(nodal.values @ guess, lower_bound)
-            change = (
-                self.tol * np.median(np.abs(values[np.isfinite(lower_bound)]))
-                if np.isfinite(lower_bound).any()
-                else 0
-            )
+            bounded = np.isfinite(lower_bound)
+            change = self.tol * np.median(np.abs(values[bounded])) if bounded.any() else 0
             iterations = kernels.sweeps.projected_sor(
                 rows.indptr, rows.indices, rows.data, nodal.tests @ right, lower_bound, values,
                 self.weight, max(change, self.tol * 1e-3 * np.abs(values).max()), self.max_iterations,

@@ -22,7 +22,7 @@ LayerT = TypeVar("LayerT", bound=Layer, covariant=True)
 
 
 class Contract(Generic[LayerT]):
-    """The layers of a contract, and all that happens to them besides the pricing equation."""
+    """A contract's layers, with the events and constraints that act on them besides the pricing equation."""
 
     def __init__(self, layers: Sequence[LayerT]) -> None:
         self.layers = layers
@@ -45,7 +45,8 @@ class Contract(Generic[LayerT]):
     def in_force(self, t: float) -> list[int]:
         """Return the numbers of the layers that give the prices from t until the next event.
 
-        For a knock-in they are the plain option's and its own. Any other layer is marched, but means nothing.
+        A knock-in has two: the plain option's and its own. A barrier in a window has one layer for the time
+        in the window and one for the rest; both are marched throughout, but only one is in force.
         """
         numbers, schedule = list(range(len(self.layers))), self.problem.schedule
         if schedule.partial_barrier and schedule.window is not None:
@@ -75,10 +76,21 @@ class Contract(Generic[LayerT]):
         decided: bool = False,
         rate: Array | None = None,
     ) -> list[Profile]:
-        """Return the prices at time t, from the coefficients on arrival and that date's events.
+        """Return the prices just before the events of time t. A knock-in has the plain option's first.
 
-        A knock-in has the plain option's first. Without `last_exercise` it is the value of holding on. If
-        the march has `decided` on American exercise up to its arrival, that is not asked again.
+        Parameters
+        ----------
+        u : ndarray
+            The coefficients as the march arrived at t, which is just after those events in calendar time.
+        with_kinks : bool
+            Whether the profiles are to be projected, and so must list the kinks that exercise makes.
+        last_exercise : bool
+            If false, the earliest chance to exercise on this date is left out, which gives the value of
+            holding on.
+        decided : bool
+            Whether u already includes American exercise at t, so that it need not be applied again.
+        rate : ndarray, optional
+            ∂u/∂τ, from which theta is then taken.
         """
         problem = self.problem
         if t == problem.maturity:
@@ -103,7 +115,7 @@ class Contract(Generic[LayerT]):
         return self.profiles(u, t, last_exercise=False)[0]
 
     def touching(self, u: Array, tau: float) -> Array:
-        """Tell which unknowns' nodes have the value of exercise."""
+        """Tell for each unknown whether the price at its node equals the exercise value."""
         parts = zip(self.layers, self.split(u), strict=True)
         return np.concatenate([layer.touching(part, tau) & (not layer.waiting) for layer, part in parts])
 
@@ -122,13 +134,14 @@ class Contract(Generic[LayerT]):
         system = layer.system()
         if layer.waiting or not self.problem.schedule.american:
             return system
-        nodal, lower_bound = layer.space.nodal().keeping(system.constrained), layer.exercise_values.copy()
+        nodal = layer.space.nodal().keeping(system.constrained)
+        lower_bound = layer.exercise_values.copy()
         lower_bound[system.constrained] = -np.inf
         obstacle = Obstacle(nodal, lambda tau: layer.equation.to_unknown(nodal.points, tau, lower_bound))
         return dataclasses.replace(system, obstacle=obstacle)
 
     def _joined(self, systems: Sequence[System]) -> System:
-        """Put the layers in one system. On its barriers, a knock-in that is watching is the plain option."""
+        """Join the layers in one system. On a monitored barrier, a knock-in equals the plain option."""
         first, last = self.layers[0], self.layers[-1]
         if last.waiting and first.equation.source is not None:
             raise InputError("a source term cannot be combined with a knock-in barrier")
@@ -166,8 +179,9 @@ def _joined_obstacle(systems: Sequence[System]) -> Obstacle:
 
 
 def _no_obstacle(size: int) -> Obstacle:
-    same, free = sparse.eye_array(size, format="csr"), np.full(size, -np.inf)
-    return Obstacle(Nodal(np.empty(0), same, same, same), lambda tau: free)
+    identity = sparse.eye_array(size, format="csr")
+    unbounded = np.full(size, -np.inf)
+    return Obstacle(Nodal(np.empty(0), identity, identity, identity), lambda tau: unbounded)
 
 
 @singledispatch

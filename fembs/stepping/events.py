@@ -26,7 +26,7 @@ class Exercise(Event):
     probes: Array | None = None
 
     def before(self, after: list[Profile]) -> list[Profile]:
-        """Return the better of holding and exercising. A knock-in that waits has no such right."""
+        """Return the better of holding and exercising. A knock-in cannot be exercised before the hit."""
         return [best_of(after[0], self.payoff, self.probes), *after[1:]]
 
 
@@ -37,13 +37,13 @@ class Payment(Event):
     dividend: Dividend
 
     def before(self, after: list[Profile]) -> list[Profile]:
-        """Return the prices at the spot that the drop leads to."""
+        """Return the prices after the dividend, read at the spot less the dividend."""
         return [before_dividend(each, self.dividend) for each in after]
 
 
 @dataclass(frozen=True)
 class Observation(Event):
-    """A look at whether a barrier is hit."""
+    """The monitoring of a barrier at one instant."""
 
     barrier: Barrier
 
@@ -55,7 +55,7 @@ class Observation(Event):
 
 
 def at_maturity(problem: Problem) -> list[Profile]:
-    """Return the prices after the last event: the payoff and, for a knock-in that still waits, the rebate."""
+    """Return the prices after the last event: the payoff and, for a knock-in not yet hit, the rebate."""
     barrier = problem.barrier
     waiting = [constant(barrier.rebate)] if barrier and barrier.knock == "in" else []
     return [exercise_profile(problem), *waiting]
@@ -70,21 +70,23 @@ def at_date(
     decided: bool = False,
     watched: bool = True,
 ) -> list[Event]:
-    """Return the events of a date, from the last back; `Contract.profiles` describes the switches.
+    """Return the events of a date, in reverse order.
 
-    Going forwards, the barriers are watched, the holder may exercise, each dividend is paid and the barriers
-    are watched again, and then an American holder may exercise once more.
+    In calendar order, the barriers are monitored, the holder may exercise, each dividend is paid and the
+    barriers are monitored again, and then an American holder may exercise once more. Unless `watched`, the
+    first monitoring is left out. `Contract.profiles` describes `last_exercise` and `decided`.
     """
     schedule = problem.schedule
     observation: list[Event] = (
         [Observation(problem.barrier)] if problem.barrier and schedule.watches(t) else []
     )
-    dividends, open_date = schedule.dividends.get(t, ()), t < schedule.maturity and not decided
+    dividends = schedule.dividends.get(t, ())
+    undecided = t < schedule.maturity and not decided
     found: list[Event] = []
-    if dividends and open_date and t >= schedule.american_from:
+    if dividends and undecided and t >= schedule.american_from:
         found.append(Exercise(exercise_profile(problem)))
     for dividend in reversed(dividends):
         found += [*observation, Payment(dividend)]
-    if last_exercise and schedule.may_exercise(t) and (dividends or open_date):
+    if last_exercise and schedule.may_exercise(t) and (dividends or undecided):
         found.append(Exercise(exercise_profile(problem), probes))
     return found + observation if watched else found

@@ -7,6 +7,9 @@ from ..pde.system import Discretisation
 from ..util.arrays import Array
 from .profiles import Profile, crossings
 
+_CONTACT = 1e-10
+"""A price within this fraction of the payoff counts as equal to it. It is empirical."""
+
 
 def exercise_intervals(
     equation: OneFactorEquation, space: Discretisation, probes: Array, held: Profile, t: float
@@ -21,22 +24,23 @@ def exercise_intervals(
         spots = np.unique(equation.state(space.nodal().points))[1:-1]
         payoff = problem.payoff(spots)
         gap = held.value(spots) - payoff
-        # Where waiting an instant gains, a touch is only the discretisation's error.
-        losing = (
-            problem.theta(spots, t, payoff, problem.payoff.slope(spots), problem.payoff.curvature(spots)) >= 0
-        )
-        inside = (gap <= 1e-10 * np.abs(payoff)) & (payoff > 0) & (losing | space.has_own_forms)
+        # Exercise can be optimal only where the payoff is a supersolution of the pricing equation. Contact
+        # anywhere else is discretisation error.
+        slope, curvature = problem.payoff.slope(spots), problem.payoff.curvature(spots)
+        supersolution = problem.theta(spots, t, payoff, slope, curvature) >= 0
+        inside = (gap <= _CONTACT * np.abs(payoff)) & (payoff > 0) & (supersolution | space.has_own_forms)
         ends = np.array([_free_boundary(spots, gap, inside, int(k)) for k in np.flatnonzero(np.diff(inside))])
     else:
 
         def gain(spots: Array) -> Array:
             payoff = problem.payoff(spots)
-            return np.where(payoff > 0, payoff * (1 - 1e-10) - held.value(spots), -1.0)
+            return np.where(payoff > 0, payoff * (1 - _CONTACT) - held.value(spots), -1.0)
 
         inside = gain(probes[1:-1]) > 0
         ends = crossings(gain, probes[1:-1])
     low, high = problem.bounds[0]
-    first, last = ([low] if inside[:1].any() else []), ([high] if inside[-1:].any() else [])
+    first = [low] if inside[:1].any() else []
+    last = [high] if inside[-1:].any() else []
     return np.concatenate([first, ends, last]).reshape(-1, 2)
 
 

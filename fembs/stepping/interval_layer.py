@@ -13,19 +13,19 @@ from ..pde.problem import warn_of_attainable_bound
 from ..pde.sampling import JUMP_MARGIN
 from ..pde.system import Discretisation
 from ..util.arrays import Array, Matrix
-from .boundary import BoundaryCondition, Dirichlet, Neumann, Rows, conditions_for
+from .boundary import BoundaryCondition, Dirichlet, Neumann, Rows, conditions_for, has_data
 from .exercise_region import exercise_intervals
 from .layer import Layer
 from .profiles import Profile
 
 _ACROSS_A_JUMP = JUMP_MARGIN * np.array([[-1], [0], [1]])
 _TOUCHING = 1e-10
-"""A value within this share of the obstacle is on it."""
+"""A value within this fraction of the obstacle counts as on it. It is empirical."""
 
 
 @dataclass(frozen=True)
 class IntervalLayer(Layer):
-    """One unknown function of one factor. A barrier that it is watching is an end of its domain."""
+    """One unknown function of one factor. A continuously monitored barrier is an end of its domain."""
 
     equation: OneFactorEquation
 
@@ -38,7 +38,7 @@ class IntervalLayer(Layer):
         return {end: getattr(barrier, end) for end in ("lower", "upper") if getattr(barrier, end) is not None}
 
     def default_condition(self, end: str) -> BoundaryCondition | None:
-        """Return what holds at an end that is no barrier; None if the equation itself does."""
+        """Return the condition at an end that is not a barrier, or None if that end needs none."""
         problem, side = self.equation.problem, int(end == "upper")
         level = self.equation.domain[side]
         if self.equation.free_ends[side]:
@@ -47,12 +47,13 @@ class IntervalLayer(Layer):
             return None
         if level == problem.bounds[0, side] and problem.axis is not LOG:
             raise problem.needs_condition(level)
-        # Values that differ from what the drift brings from inside would make a steep layer.
+        # Where the drift carries the solution to this end, Dirichlet data would make a boundary layer.
         return Neumann() if problem.is_inflow(np.array([[level]]), 0)[0] else Dirichlet()
 
     def boundary_rows(self) -> list[tuple[Array, Rows]]:
         """Return the equations of the ends, with the user's conditions at those that are not barriers."""
-        chosen, edges = conditions_for(self.boundary), []
+        chosen = conditions_for(self.boundary)
+        edges = []
         for end, edge in self.space.edges.items():
             condition = self._at_barrier(end) or chosen[end] or self.default_condition(end)
             if condition is not None:
@@ -67,7 +68,7 @@ class IntervalLayer(Layer):
     @property
     def has_own_data(self) -> bool:
         """Whether the user gave boundary data."""
-        return any(getattr(each, "data", None) is not None for each in conditions_for(self.boundary).values())
+        return has_data(self.boundary)
 
     def on_barriers(self, plain: Discretisation) -> tuple[Array, Matrix]:
         """Return the rows of the ends that are barriers, and the plain layer's values there."""
@@ -81,7 +82,7 @@ class IntervalLayer(Layer):
         return (states < low) | (states > high)
 
     def within(self, states: Array) -> Array:
-        """Return a user's spots, which have to be in the domain but for rounding, moved into it."""
+        """Clip a user's spots to the domain, or raise `InputError` if one is outside beyond rounding."""
         low, high = self.equation.domain
         if (outside := (states < low - 1e-12 * abs(low)) | (states > high + 1e-12 * abs(high))).any():
             raise InputError(
@@ -101,8 +102,9 @@ class IntervalLayer(Layer):
     @cached_property
     def probes(self) -> Array:
         """Spots that are close enough together to bracket every exercise boundary."""
-        nodes, each = self.space.nodes, 2 * self.space.degree
-        x = np.interp(np.arange((len(nodes) - 1) * each + 1) / each, np.arange(len(nodes)), nodes)
+        nodes = self.space.nodes
+        per_cell = 2 * self.space.degree
+        x = np.interp(np.arange((len(nodes) - 1) * per_cell + 1) / per_cell, np.arange(len(nodes)), nodes)
         return np.clip(self.equation.coordinates.spot(x), *self.equation.domain)
 
     @cached_property
@@ -122,7 +124,7 @@ class IntervalLayer(Layer):
         return exercise_intervals(self.equation, self.space, self.probes, held, t)
 
     def exercised(self, held: Profile, states: Array, t: float) -> Array:
-        """Tell which spots lie in those intervals."""
+        """Tell which spots lie in the `exercise_intervals`."""
         return np.searchsorted(self.exercise_intervals(held, t).ravel(), states, side="right") % 2 == 1
 
 
@@ -138,7 +140,11 @@ def value_at_barrier(problem: OneFactorProblem, level: float, t: float) -> float
 
 
 def _tangent_obstacle(equation: OneFactorEquation, x: Array, offsets: Array) -> Array:
-    """Return the bound on u + δ u_x at positions x, in money: the same of the payoff, on the side of δ."""
+    """Return the lower bound on u + δ u_x at positions x, in money, where δ is `offsets`.
+
+    It is g + δ g_x for the payoff g, whose slope is one-sided in the direction of δ. Hermite elements bound
+    these combinations, which are their B-spline coefficients.
+    """
     problem, coordinates, spots = equation.problem, equation.coordinates, equation.state(x)
     spots = spots + 4 * JUMP_MARGIN * np.sign(offsets) * problem.axis.spot_derivative(spots)
     slopes = problem.payoff.slope(spots) * coordinates.spot_derivative(
@@ -154,8 +160,9 @@ def _tangent_obstacle(equation: OneFactorEquation, x: Array, offsets: Array) -> 
 def exercise_obstacle(problem: OneFactorProblem, spots: Array) -> Array:
     """Return what exercise pays at the spots, with −∞ where it can never be better than holding."""
     # A spot that touches a jump of the payoff also crosses it, so the better side counts.
-    widths, (low, high) = problem.axis.spot_derivative(spots), problem.bounds[0]
+    widths = problem.axis.spot_derivative(spots)
+    low, high = problem.bounds[0]
     below, payoff, above = problem.payoff(np.minimum(np.maximum(spots + _ACROSS_A_JUMP * widths, low), high))
     payoff = np.where(np.abs(above - below) > 1e-9 * widths, np.maximum(below, above), payoff)
-    never_owes = payoff.min() >= 0 and (problem.barrier is None or problem.barrier.rebate >= 0)
-    return np.where(payoff > 0, payoff, -np.inf) if never_owes else payoff
+    never_negative = payoff.min() >= 0 and (problem.barrier is None or problem.barrier.rebate >= 0)
+    return np.where(payoff > 0, payoff, -np.inf) if never_negative else payoff

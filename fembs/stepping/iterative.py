@@ -18,7 +18,12 @@ from . import kernels
 from .linear import Direct, LinearSolver, Solve
 
 Iterate = Callable[[Array, Array, float], tuple[Array, int]]
-"""Takes b, a first guess and the wanted norm of the residual to the solution and a count, −1 on failure."""
+"""Maps b, a first guess and the wanted norm of the residual to the solution and a count, −1 on failure."""
+
+_RESIDUAL_ROUNDING = 2e-15
+"""The residual that rounding alone leaves, relative to ‖D u‖. It is empirical."""
+_INVERSE_ITERATIONS = 30
+"""The steps of inverse iteration for Jacobi's slowest mode. It is empirical."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +33,7 @@ class IterativeSolver(LinearSolver):
     Parameters
     ----------
     tol : float
-        The iteration ends when ‖b − B u‖ ≤ tol ‖b‖, or when the residual is all rounding.
+        The iteration ends when ‖b − B u‖ ≤ tol ‖b‖, or when the residual is down to rounding error.
     max_iterations : int
         The limit for each step, at which `ConvergenceError` is raised.
     warm_start : bool
@@ -65,7 +70,7 @@ class IterativeSolver(LinearSolver):
         def solve(right: Array, guess: Array) -> tuple[Array, int]:
             fixed = inverse @ right[constrained]
             known = right[free] - from_edges @ fixed
-            rounding = 2e-15 * np.linalg.norm(diagonal * guess[free])
+            rounding = _RESIDUAL_ROUNDING * np.linalg.norm(diagonal * guess[free])
             target = float(max(self.tol * np.linalg.norm(known), rounding))
             start = (guess[free] * self.warm_start).astype(known.dtype)
             inner, count = iterate(known, start, target) if known.any() else (known, 0)
@@ -75,7 +80,8 @@ class IterativeSolver(LinearSolver):
                     f"{self.max_iterations:,} iterations; take more steps, or use 'gmres' or 'direct'"
                 )
             u = np.empty(len(right), dtype=inner.dtype)
-            u[free], u[constrained] = inner, fixed - to_edges @ inner
+            u[free] = inner
+            u[constrained] = fixed - to_edges @ inner
             return u, count
 
         return solve
@@ -85,7 +91,7 @@ class _Relaxation(IterativeSolver):
     _successive: ClassVar[bool] = True
 
     def _weights(self, matrix: Matrix) -> list[complex]:
-        """Return the weights to try in turn, for as long as the iteration blows up."""
+        """Return the relaxation weights to try. The next one is taken if the iteration diverges."""
         return [1.0]
 
     def iteration(self, matrix: Matrix) -> Iterate:
@@ -94,9 +100,17 @@ class _Relaxation(IterativeSolver):
 
         def iterate(right: Array, u: Array, target: float) -> tuple[Array, int]:
             while True:
-                new, shares = u.copy(), weights[0] / diagonal
+                new = u.copy()
+                row_weights = weights[0] / diagonal
                 count = kernels.sweeps.relax(
-                    *pattern, matrix.data, shares, right, new, self._successive, target, self.max_iterations
+                    *pattern,
+                    matrix.data,
+                    row_weights,
+                    right,
+                    new,
+                    self._successive,
+                    target,
+                    self.max_iterations,
                 )
                 if count >= 0 or len(weights) == 1 or np.abs(new).max() < 1e100:
                     return new, count
@@ -150,14 +164,16 @@ class SOR(_Relaxation):
 
 def _slowest_jacobi_mode(matrix: Matrix) -> complex:
     """Return the eigenvalue of I − D⁻¹B that is nearest to 1."""
-    diagonal, (rows, columns) = matrix.diagonal(), matrix.nonzero()
+    diagonal = matrix.diagonal()
+    rows, columns = matrix.nonzero()
     size = len(diagonal)
     products = matrix.diagonal(1) * matrix.diagonal(-1) / (diagonal[1:] * diagonal[:-1])
     if np.abs(rows - columns).max() == 1 and np.isrealobj(products) and products.min() >= 0:
         top = size - 1, size - 1
         return eigvalsh_tridiagonal(np.zeros(size), np.sqrt(products), select="i", select_range=top)[0]
-    solve, mode = factorise(matrix), np.random.default_rng(0).random(size)
-    for _ in range(30):
+    solve = factorise(matrix)
+    mode = np.random.default_rng(0).random(size)
+    for _ in range(_INVERSE_ITERATIONS):
         last = mode / np.linalg.norm(mode)
         mode = solve(diagonal * last)
     return 1 - 1 / np.vdot(last, mode)

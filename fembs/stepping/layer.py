@@ -1,4 +1,7 @@
-"""One unknown function on a discretised domain, with any number of factors."""
+"""Layers. A layer is one unknown function on a discretised domain, with any number of factors.
+
+Most contracts have one. A knock-in couples two: the plain option, and its own value before the hit.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -25,7 +28,7 @@ class Role(NamedTuple):
     waiting : bool
         Whether it is a knock-in that has not been hit. The other layer of a knock-in is the plain option.
     watching : bool
-        Whether the barrier is watched continuously, and so is a boundary of the layer.
+        Whether the barrier is monitored continuously, and so is a boundary of the layer.
     """
 
     waiting: bool = False
@@ -38,7 +41,7 @@ _PLAIN = Role()
 def roles_of(problem: Problem) -> list[Role]:
     """Return the layers that a problem needs. The first has the widest domain.
 
-    A barrier in a window has two layers for the one price: for the time in the window, and for the rest.
+    A barrier with a monitoring window needs one layer for the time in the window, and one for the rest.
     """
     barrier, schedule = problem.barrier, problem.schedule
     if barrier is None:
@@ -80,7 +83,7 @@ class Layer(ABC):
         return self.space.differentiate(u, x)
 
     def profile(self, u: Array, t: float, rate: Array | None = None) -> Profile:
-        """Return the price that the coefficients stand for, continued outside by the far field.
+        """Return the price that the coefficients represent, extended outside the domain by the far field.
 
         Theta comes from their `rate` in τ, if that is given, and otherwise from the pricing equation.
         """
@@ -111,7 +114,7 @@ class Layer(ABC):
         return impose(self.space, self.boundary_rows(), source=source if self.equation.source else None)
 
     def touching(self, u: Array, tau: float) -> Array:
-        """Tell at which nodes the value is that of exercise."""
+        """Tell at which nodes the price equals the exercise value."""
         nodal, payoff = self.space.nodal(), self.exercise_values
         slack = self.touching_slack(np.where(np.isfinite(payoff), payoff, 0.0))
         return self.equation.to_value(nodal.points, tau, nodal.values @ u) <= payoff + slack
@@ -127,7 +130,7 @@ class Layer(ABC):
 
     @abstractmethod
     def within(self, states: Array) -> Array:
-        """Return a user's states, which have to be in the domain but for rounding, moved into it."""
+        """Move a user's states into the domain, or raise `InputError` if one is outside beyond rounding."""
 
     @abstractmethod
     def project(self, profile: Profile, t: float) -> Array:
@@ -135,7 +138,10 @@ class Layer(ABC):
 
     @abstractmethod
     def boundary_rows(self) -> list[tuple[Array, Rows]]:
-        """Return the boundary's equations, each with the rows that it takes. On a barrier, waiting is 0."""
+        """Return the boundary's equations, each with the numbers of the rows that it replaces.
+
+        A `waiting` layer has the data 0 on a barrier. `Contract` couples those rows to the plain option.
+        """
 
     @property
     @abstractmethod
@@ -144,7 +150,7 @@ class Layer(ABC):
 
     @abstractmethod
     def on_barriers(self, plain: Discretisation) -> tuple[Array, Matrix]:
-        """Return a waiting layer's rows on the barriers, and their left sides for the plain layer."""
+        """Return a `waiting` layer's rows on the barriers, and the matrix that gives `plain` there."""
 
     @property
     @abstractmethod
@@ -153,7 +159,7 @@ class Layer(ABC):
 
     @abstractmethod
     def touching_slack(self, payoff: Array) -> Array | float:
-        """Return by how much a node's value may pass its payoff, and still count as equal to it."""
+        """Return by how much a node's value may exceed its payoff, and still count as equal to it."""
 
     @abstractmethod
     def exercised(self, held: Profile, states: Array, t: float) -> Array:

@@ -8,7 +8,7 @@ from ..util.arrays import Array, Matrix
 from ..util.linalg import factorise
 
 Solve = Callable[[Array, Array], tuple[Array, int | None]]
-"""Takes a right-hand side and a first guess to the solution and its iteration count, if it has one."""
+"""Maps a right-hand side and a first guess to the solution and its iteration count, if it has one."""
 
 
 class LinearSolver(ABC):

@@ -16,10 +16,19 @@ if TYPE_CHECKING:
     from .stepper import Stepper
 
 MAX_DENSE_UNKNOWNS = 3_000
-_TOLERANCE, _ROUNDING_FLOOR = 1e-13, 1e-8
-_MOST_ITERATIONS, _MEMORY = 400, 30
+
+# The constants of `fixed_point` are all empirical.
+_TOLERANCE = 1e-13
+"""The error at which the iteration ends, relative to the local size of u."""
+_ROUNDING_FLOOR = 1e-8
+"""A smaller change that has stopped falling is taken for rounding error."""
+_MAX_ITERATIONS = 400
+_ANDERSON_DEPTH = 30
+"""The number of earlier iterates that Anderson's acceleration combines."""
 _SLOW_CONTRACTION = 0.1
-_NEIGHBOURS = 32
+"""The acceleration starts when a change is more than this fraction of the one before."""
+_BLOCK = 32
+"""The number of consecutive unknowns over which the local size of u is taken."""
 
 
 class NonlocalTerm(Term):
@@ -71,49 +80,52 @@ def nonlocal_matrix(system: System, purpose: str) -> Matrix:
 
 
 def solve_with_linear_terms(stepper: "Stepper", tau: float, weight: complex, right: Array, u: Array) -> Array:
-    """Iterate to the fixed point, with the terms on the right side but for any sparse part of them."""
-    system, inside = stepper.system, stepper.inside(tau)
-    near = system.jacobian(inside, u) if is_affine(system) else None
-    if near is None:
+    """Solve a step by fixed-point iteration. The terms' sparse part is implicit, and the rest is lagged."""
+    system = stepper.system
+    inside = stepper.inside(tau)
+    sparse_part = system.jacobian(inside, u) if is_affine(system) else None
+    if sparse_part is None:
         solver = stepper.kept_solver(tau, weight)
     else:
-        solver = stepper.solver(stepper.matrix(tau, weight) + weight * near)
+        solver = stepper.solver(stepper.matrix(tau, weight) + weight * sparse_part)
 
     def improved(u: Array) -> Array:
-        terms = system.further_terms(inside, u) - (0 if near is None else near @ u)
+        terms = system.further_terms(inside, u) - (0 if sparse_part is None else sparse_part @ u)
         return stepper.solve_with(solver, tau, right - weight * terms, u)
 
     return fixed_point(improved, u.astype(np.result_type(right, weight)))
 
 
 def _local_sizes(u: Array) -> Array:
-    """Return the size of u about each unknown. On a wide domain, a call's values differ by many digits."""
-    blocks = np.maximum.reduceat(np.abs(u), np.arange(0, len(u), _NEIGHBOURS))
+    """Return the size of u near each unknown. On a wide domain, a call spans many orders of magnitude."""
+    blocks = np.maximum.reduceat(np.abs(u), np.arange(0, len(u), _BLOCK))
     blocks += np.sort(blocks)[len(blocks) // 2] + 1e-6 * blocks.max() + 1e-300
-    return np.repeat(blocks, _NEIGHBOURS)[: len(u)]
+    return np.repeat(blocks, _BLOCK)[: len(u)]
 
 
 def fixed_point(improved: Function, u: Array) -> Array:
     """Solve u = improved(u). If that is slow, use Anderson's acceleration, which is like GMRES."""
     images: list[Array] = []
     residuals: list[Array] = []
-    sizes, changes = None, [np.inf]
-    for _ in range(_MOST_ITERATIONS):
+    sizes = None
+    changes = [np.inf]
+    for _ in range(_MAX_ITERATIONS):
         image = improved(u)
         sizes = _local_sizes(image) if sizes is None else sizes
         residual = (image - u) / sizes
         change = float(np.abs(residual).max())
         stalled = len(changes) > 4 and _ROUNDING_FLOOR > change > changes[-4] / 2
         # A fast contraction leaves an error that is smaller than its last change by the same ratio.
-        left = change * min(10 * change / changes[-1], 1.0) if 1 < len(changes) < 5 else change
-        if left <= _TOLERANCE or stalled or not np.isfinite(change):
+        error = change * min(10 * change / changes[-1], 1.0) if 1 < len(changes) < 5 else change
+        if error <= _TOLERANCE or stalled or not np.isfinite(change):
             return image
-        images, residuals = [*images[-_MEMORY:], image], [*residuals[-_MEMORY:], residual]
+        images = [*images[-_ANDERSON_DEPTH:], image]
+        residuals = [*residuals[-_ANDERSON_DEPTH:], residual]
         u = image
         if change > _SLOW_CONTRACTION * changes[-1] or len(changes) > 8:
             differences = np.diff(residuals, axis=0)
             norms = np.linalg.norm(differences, axis=1) + 1e-300
-            shares = np.linalg.lstsq(differences.T / norms, residual, rcond=1e-10)[0] / norms
-            u = image - shares @ np.diff(images, axis=0)
+            weights = np.linalg.lstsq(differences.T / norms, residual, rcond=1e-10)[0] / norms
+            u = image - weights @ np.diff(images, axis=0)
         changes.append(change)
-    raise ConvergenceError("the nonlocal terms of a step did not settle; take more steps")
+    raise ConvergenceError("the nonlocal terms of a step did not converge; take more steps")

@@ -13,11 +13,12 @@ from .stepper import Stepper
 from .timeline import Steps
 
 _STORED_BY_DEFAULT = 10_000_000
+"""The number of values, times by unknowns, to which the history is thinned unless the user sets `store`."""
 
 
 @dataclass(frozen=True)
 class History:
-    """Coefficients at increasing times to expiry, each as the march arrived there: before any event."""
+    """Coefficients at increasing times to expiry, each stored before the march applies that date's events."""
 
     taus: Array
     coefficients: Array
@@ -51,9 +52,10 @@ def march(
     Parameters
     ----------
     plan : sequence of Steps
-        The intervals between stops. The scheme starts afresh on each.
+        The intervals between stops, which are the dates of events and stored times. The scheme restarts on
+        each.
     restart : callable
-        Takes the τ of a stop and the coefficients on arrival to those after its events.
+        Maps the τ of a stop and the coefficients there to the coefficients with its events applied.
     exercise_until : float
         The τ up to which the system's obstacle holds.
     stride : int
@@ -76,5 +78,6 @@ def march(
                         "take more steps or use an implicit scheme"
                     )
                 slot += 1
-                history.taus[slot], history.coefficients[slot] = steps.time(taken), arrived
+                history.taus[slot] = steps.time(taken)
+                history.coefficients[slot] = arrived
     return history

@@ -13,33 +13,41 @@ if TYPE_CHECKING:
     from .stepper import Stepper
 
 Linearisation = Callable[[Array], tuple[Array, Matrix | None, Array]]
-"""Takes an iterate to the next, with the Jacobian that it used for the terms, and the sizes of the rows."""
+"""Maps an iterate to the next one, the Jacobian of the terms that it used, and the matrix's `row_sizes`."""
 
-_TOLERANCE, _MOST_ITERATIONS = 1e-14, 200
+# These constants are all empirical.
+_TOLERANCE = 1e-14
+"""The residual at which the iteration ends, relative to the size of each row times that of u."""
 _STALLED = 1e-11
-"""The change of the solution, as a share of its size, that only rounding errors can be causing."""
-_UNDAMPED_ITERATIONS, _LEAST_DAMPING = 8, 1 / 64
+"""A change of the solution below this fraction of its size is taken for rounding error."""
+_MAX_ITERATIONS = 200
+_UNDAMPED_ITERATIONS = 8
+_MIN_DAMPING = 1 / 64
 
 
 def newton(terms: Function, solve_linearised: Linearisation, u: Array, tau: float) -> Array:
-    """Iterate until the terms at the new solution are what their linearisation predicted.
+    """Iterate until the residual vanishes. It is the terms at the new iterate less their linearisation.
 
     A term that is piecewise linear makes this policy iteration, which ends with the exact solution. Without
     an M-matrix the iterates may cycle, so steps that have stopped shrinking are damped.
     """
-    last_change, damping, before = math.inf, 1.0, terms(u)
-    for iteration in range(_MOST_ITERATIONS):
+    last_change, damping = math.inf, 1.0
+    before = terms(u)
+    for iteration in range(_MAX_ITERATIONS):
         new, jacobian, sizes = solve_linearised(u)
-        step, after, size = new - u, terms(new), np.abs(new).max()
-        missed = after - before if jacobian is None else after - before - jacobian @ step
+        step = new - u
+        after = terms(new)
+        size = np.abs(new).max()
+        residual = after - before if jacobian is None else after - before - jacobian @ step
         change = np.abs(step).max()
-        if change <= _STALLED * size or (np.abs(missed) <= _TOLERANCE * size * sizes).all():
+        if change <= _STALLED * size or (np.abs(residual) <= _TOLERANCE * size * sizes).all():
             return new
         if not math.isfinite(change):
             break
         if iteration >= _UNDAMPED_ITERATIONS:
-            damping = max(damping / 2, _LEAST_DAMPING) if change >= last_change else min(1.5 * damping, 1.0)
-        u, last_change = new - (1 - damping) * step, change
+            damping = max(damping / 2, _MIN_DAMPING) if change >= last_change else min(1.5 * damping, 1.0)
+        u = new - (1 - damping) * step
+        last_change = change
         before = after if damping == 1 else terms(u)
     raise ConvergenceError(
         f"Newton's method did not converge {tau:g} years before expiry; take more steps, or a monotone "
@@ -53,8 +61,10 @@ def row_sizes(matrix: Matrix) -> Array:
 
 
 def solve_by_newton(stepper: "Stepper", tau: float, weight: complex, right: Array, u: Array) -> Array:
-    """Linearise the terms about the last iterate. What their Jacobians leave out stays on the right."""
-    system, inside, linear = stepper.system, stepper.inside(tau), stepper.matrix(tau, weight)
+    """Solve a step by Newton's method. Any part of the terms that is not in their Jacobian is lagged."""
+    system = stepper.system
+    inside = stepper.inside(tau)
+    linear = stepper.matrix(tau, weight)
 
     def terms(u: Array) -> Array:
         return weight * system.further_terms(inside, u)

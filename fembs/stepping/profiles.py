@@ -16,6 +16,7 @@ from ..pde.problem import Problem
 from ..util.arrays import Array, Function
 
 _TIE = 1e-12
+"""Exercise and holding on count as equal within this relative difference. It is empirical."""
 _SECTIONS = np.linspace(0, 1, 33)
 
 
@@ -100,7 +101,8 @@ def before_dividend(after: Profile, dividend: Dividend) -> Profile:
         return later
 
     def derivatives(states: Array) -> Derivatives:
-        later, slopes = dropped(states), np.ones((len(states), states.ndim))
+        later = dropped(states)
+        slopes = np.ones((len(states), states.ndim))
         slopes[:, 0] = np.where(first_factor(later) > 0, 1 - dividend.fraction, 0.0)
         return after.derivatives(later).composed(slopes)
 
@@ -116,7 +118,7 @@ def best_of(held: Profile, exercised: Profile, probes: Array | None) -> Profile:
 
     def derivatives(states: Array) -> Derivatives:
         keep = held.derivatives(states)
-        # On a node that touches the obstacle the two are equal, and rounding is not to choose between them.
+        # On the obstacle the two values are equal. A tie goes to exercise, so that rounding cannot decide.
         better = exercised.value(states) > keep.value - _TIE * np.abs(keep.value)
         return keep.replaced(better, exercised.derivatives(states[better])) if better.any() else keep
 
@@ -127,9 +129,9 @@ def best_of(held: Profile, exercised: Profile, probes: Array | None) -> Profile:
 
 
 def exercised_before_hit(problem: Problem, profile: Profile) -> Profile:
-    """Return an American price an instant before a knock-out is watched, when the holder can still exercise.
+    """Return an American price just before a knock-out is monitored, when the holder can still exercise.
 
-    A march has to start from this. From below the obstacle, a multistep scheme would overshoot it.
+    The march must restart from this, since a multistep scheme that starts below the obstacle overshoots it.
     """
     if not isinstance(profile, Knocked) or problem.barrier is None:
         return profile
@@ -141,7 +143,7 @@ def crossings(function: Callable[[Array], Array], probes: Array) -> Array:
     positive = function(probes) > 0
     (changes,) = np.nonzero(positive[1:] != positive[:-1])
     left, right = probes[changes], probes[changes + 1]
-    # Three rounds of 32 sections leave an error that enters the integrals only squared.
+    # Three rounds shrink each bracket by 32³. The error of a kink's place enters the integrals only squared.
     for _ in range(3 if len(changes) else 0):
         points = left[:, None] + (right - left)[:, None] * _SECTIONS
         values = function(points.ravel()).reshape(points.shape)

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..util.arrays import Array, Matrix
 from .newton import newton, row_sizes
 from .schemes.base import Step
-from .schemes.radau import Radau, radau_tableau
+from .schemes.radau import Radau, radau_tableau, stage_entries, stage_rows
 from .stepper import Stepper
 
 
@@ -25,7 +25,6 @@ class NewtonRadau(Radau):
         if stepper.exercising:
             yield from super().advance(stepper, steps, u)
             return
-        # Unknown i of stage k is number i·s + k, which keeps the matrix banded.
         masses = sparse.kron(stepper.system.mass, radau_tableau(self.stages).inverse, format="csr")
         for step in steps:
             u = self._step(stepper, step, masses / step.length, u)
@@ -34,9 +33,10 @@ class NewtonRadau(Radau):
     def _step(self, stepper: Stepper, step: Step, masses: Matrix, u: Array) -> Array:
         count, system = self.stages, stepper.system
         times = [stepper.inside(tau) for tau in step.start + step.length * radau_tableau(count).nodes]
-        linear, start = masses + _by_stage([stepper.operator(tau) for tau in times]), u.repeat(count)
+        linear = masses + _by_stage([stepper.operator(tau) for tau in times])
+        start = u.repeat(count)
         rates = np.array([stepper.load(tau) - stepper.operator(tau) @ u for tau in times]).T.ravel()
-        constrained = (system.constrained[:, None] * count + np.arange(count)).ravel()
+        constrained = stage_rows(system.constrained, count)
 
         def terms(stages: Array) -> Array:
             return np.array(
@@ -45,7 +45,8 @@ class NewtonRadau(Radau):
 
         def solve_linearised(stages: Array) -> tuple[Array, Matrix, Array]:
             jacobian = _by_stage([system.jacobian(tau, stages[k::count]) for k, tau in enumerate(times)])
-            matrix, right = linear + jacobian, rates - terms(stages) + jacobian @ (stages - start)
+            matrix = linear + jacobian
+            right = rates - terms(stages) + jacobian @ (stages - start)
             # Solving for the increments keeps rounding errors in proportion to the change.
             return start + stepper.solve_once(matrix, constrained, right), jacobian, row_sizes(matrix)
 
@@ -54,8 +55,6 @@ class NewtonRadau(Radau):
 
 def _by_stage(matrices: Sequence[Matrix]) -> Matrix:
     """Return the matrix that applies each to the unknowns of its own stage."""
-    count, blocks = len(matrices), [matrix.tocoo() for matrix in matrices]
-    rows = np.concatenate([block.row * count + k for k, block in enumerate(blocks)])
-    columns = np.concatenate([block.col * count + k for k, block in enumerate(blocks)])
-    values = np.concatenate([block.data for block in blocks])
-    return sparse.csr_array((values, (rows, columns)), shape=(count * blocks[0].shape[0],) * 2)
+    rows, columns, values = stage_entries(matrices)
+    size = len(matrices) * matrices[0].shape[0]
+    return sparse.csr_array((values, (rows, columns)), shape=(size, size))

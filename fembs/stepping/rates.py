@@ -1,7 +1,8 @@
 """The rate ∂u/∂τ of a solution, from which theta follows.
 
-The system's own rate is as accurate as the value, which second derivatives are not, and it is right for a
-user's own forms. It is also continuous at an exercise boundary, where gamma jumps.
+Theta could also be computed from gamma by the pricing equation. But u′ from the semi-discrete system is as
+accurate as u, which gamma is not. It is also right for a user's own forms, and continuous at an exercise
+boundary, where gamma jumps.
 """
 
 import math
@@ -16,15 +17,15 @@ from ..util.arrays import Array, Function, Matrix
 from ..util.linalg import factorise, factorise_scaled, replace_rows
 
 _DIFFERENCE = 1e-6
-"""The step with which data are differentiated in time, as a share of τ."""
+"""The step with which data are differentiated in time, as a fraction of τ. It is empirical."""
 
 
 class Rates:
     """Solves M u′ = f − A u for u′, with C u′ = g′ on the boundary. The last result is kept.
 
-    Under American exercise, the residual is rough where nodes have just left the obstacle. So M gives way
-    to M + δA, with δ the `smoothing` times τ, and a second solve removes the bias of first order in δ.
-    `solve_mass` spares a factorisation, if the space has made one of its M already.
+    Under American exercise, the residual is rough where nodes have just left the obstacle. So M is replaced
+    by M + δA, where δ is `smoothing` times τ, and a second solve removes the bias of first order in δ.
+    `solve_mass` is a solver for M, if the space already has one.
     """
 
     def __init__(self, system: System, smoothing: float, solve_mass: Function | None = None) -> None:
@@ -33,11 +34,13 @@ class Rates:
 
     def __call__(self, u: Array, tau: float, touching: Callable[[], Array] | None = None) -> Array:
         """Return u′. With American exercise, `touching` gives the nodes that move with the obstacle."""
-        known, rate = self._last
-        if known != tau:
-            system, step = self._system, _DIFFERENCE * tau
+        last_tau, rate = self._last
+        if last_tau != tau:
+            system = self._system
+            step = _DIFFERENCE * tau
             # Data that jump at an event are taken from the side that the march came from.
-            operator, load = system.operator(tau - _DIFFERENCE * step), system.load(tau - step)
+            operator = system.operator(tau - _DIFFERENCE * step)
+            load = system.load(tau - step)
             change = (load - system.load(tau - 2 * step)) / step
             right = load + step * change - operator @ u - system.further_terms(tau, u)
             right[system.constrained] = change[system.constrained]
@@ -59,13 +62,14 @@ class Rates:
     def _american(self, operator: Matrix, right: Array, tau: float, touching: Array) -> Array:
         system, obstacle, rows = self._system, self._system.obstacle, self._system.constrained
         assert obstacle is not None
-        nodal, lower_bound, step = obstacle.nodal, obstacle.lower_bound(tau), _DIFFERENCE * tau
+        nodal, lower_bound = obstacle.nodal, obstacle.lower_bound(tau)
+        step = _DIFFERENCE * tau
         fixed = np.flatnonzero(touching & np.isfinite(lower_bound))
         bound_rate = (lower_bound[fixed] - obstacle.lower_bound(tau - step)[fixed]) / step
         # Where they can be, the unknowns are the nodal values, so that the pivots stay on the diagonal.
-        same = sparse.eye_array(len(right), format="csr")
+        identity = sparse.eye_array(len(right), format="csr")
         to_coefficients, to_values = (
-            (same, nodal.values) if nodal.coefficients is None else (nodal.coefficients, same)
+            (identity, nodal.values) if nodal.coefficients is None else (nodal.coefficients, identity)
         )
         smoothed = replace_rows(system.mass + self._smoothing * tau * operator, rows, operator[rows])
         matrix = nodal.tests @ smoothed @ to_coefficients

@@ -22,8 +22,12 @@ from .schemes import SCHEMES, Radau, Scheme, Theta
 from .stepper import Stepper
 from .timeline import TIME_GRIDS, Steps, plan_given_steps, plan_steps, read_grid
 
+_STABILITY_MARGIN = 1.1
+"""Default steps are shorter than a scheme's longest step by this factor. It is empirical."""
+
 
 def _resolve(name: str, given: object, kind: type, options: Mapping[str, Callable[..., Any]]) -> Any:
+    """Return an instance of `kind` as it is, or the default instance of the option that a name chooses."""
     return given if isinstance(given, kind) else checks.choice(name, given, options)()
 
 
@@ -100,7 +104,8 @@ class MarchSettings:
         if isinstance(store, str):
             store = checks.choice("store", store, {"all": "all", "ends": "stops"})
         elif store is not None:
-            store, times = "stops", checks.array("store", store, at_least=0).ravel()
+            times = checks.array("store", store, at_least=0).ravel()
+            store = "stops"
             if times.max(initial=0) > maturity:
                 raise InputError(
                     f"store holds the time {times.max():g}, which is after the maturity {maturity:g}"
@@ -123,6 +128,7 @@ class MarchSettings:
         storage_stride("all", [Steps(0.0, self.maturity, max(steps, 1))], unknowns)
 
     def _stops(self, dates: Sequence[float]) -> Array:
+        """Return the increasing τ of the dates, and of those stored times that are not among them."""
         known = np.array(dates)
         index = np.searchsorted(known, self.stored_times)
         gaps = np.abs(
@@ -133,7 +139,7 @@ class MarchSettings:
         )
 
     def step_times(self, dates: Sequence[float], steps: int) -> Array:
-        """Return the calendar times of so many steps: those of `run`, or nearly so by default."""
+        """Return the calendar times of a march with so many steps. Default steps may differ slightly."""
         plan = self._plan(self._stops(self.further_stops or dates), steps)
         taus = np.concatenate([each.time(np.arange(len(each) + 1)) for each in plan])
         return np.unique(np.maximum(self.maturity - taus, 0.0))
@@ -149,10 +155,10 @@ class MarchSettings:
         power = TIME_GRIDS[self.time_grid]
         steps = math.ceil(self.effort * power * self.scheme.default_steps(stepper, self.maturity))
         plan = []
-        # Each event makes a new kink, which needs its own share of steps.
+        # Each event makes a new kink, so each interval gets a minimum of steps, which is empirical.
         for each in plan_steps(stops, steps, self.time_grid, at_least=max(4, min(steps, 400) // 16)):
             longest = self.scheme.longest_step(stepper, each.start, each.end)
-            needed = math.ceil(1.1 * power * (each.end - each.start) / longest)
+            needed = math.ceil(_STABILITY_MARGIN * power * (each.end - each.start) / longest)
             plan.append(replace(each, number=max(each.number, needed)))
         if (total := sum(each.number for each in plan)) > limits.MAX_STEPS:
             raise InputError(

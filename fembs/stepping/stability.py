@@ -9,12 +9,13 @@ from ..util.linalg import factorise, replace_rows
 from .stepper import Stepper
 
 _DENSE_UP_TO = 200
+"""Up to so many unknowns all the eigenvalues are computed, and beyond only the largest. It is empirical."""
 
 
 def sample_times(stepper: Stepper, start: float, end: float) -> list[float]:
-    """Return the times at which to look at the operator over an interval; they avoid jumps at its ends."""
-    shares = [0.5] if stepper.system.steady else [1e-6, 0.25, 0.5, 0.75, 1 - 1e-6]
-    return [start + (end - start) * share for share in shares]
+    """Return the times at which to sample the operator in an interval. They avoid jumps at its ends."""
+    fractions = [0.5] if stepper.system.steady else [1e-6, 0.25, 0.5, 0.75, 1 - 1e-6]
+    return [start + (end - start) * fraction for fraction in fractions]
 
 
 def explicit_step_limit(stepper: Stepper, tau: float) -> float:
@@ -41,7 +42,7 @@ def _step_limit(stepper: Stepper, tau: float) -> float:
         action = LinearOperator((size, size), matvec=lambda u: solve(operator @ u), dtype=float)
         start = np.random.default_rng(0).standard_normal(size)
         try:
-            # The top of the spectrum is crowded, so ask for little accuracy and allow for it.
+            # The largest eigenvalues are clustered, so use a loose tolerance and enlarge them by as much.
             modes = 1.001 * eigs(action, k=2, ncv=40, tol=1e-3, v0=start, return_eigenvectors=False)
         except ArpackNoConvergence as error:
             raise ConvergenceError("the stability limit could not be found; use theta >= 0.5") from error

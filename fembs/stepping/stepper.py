@@ -18,7 +18,8 @@ from .newton import solve_by_newton
 T = TypeVar("T")
 Solve = Callable[..., tuple[Array, int | None]]
 
-_KEPT = 6
+_CACHE_SIZE = 6
+"""How many operators, loads and factorisations are kept, of each. It is empirical."""
 
 
 class Stepper:
@@ -35,7 +36,9 @@ class Stepper:
     """
 
     def __init__(self, system: System, linear_solver: LinearSolver, exercise_solver: ExerciseSolver) -> None:
-        self.system, self.linear_solver, self._exercise_solver = system, linear_solver, exercise_solver
+        self.system = system
+        self.linear_solver = linear_solver
+        self._exercise_solver = exercise_solver
         self.exercising = False
         self.factorisations = 0
         self.iterations: list[int] = []
@@ -48,7 +51,8 @@ class Stepper:
     def enter(self, start: float, end: float, *, exercising: bool) -> None:
         """Begin an interval between stops. Data that jump at its ends are taken from inside it."""
         margin = min(1e-12 * end, (end - start) / 4)
-        self._earliest, self._latest, self.exercising = start + margin, end - margin, exercising
+        self._earliest, self._latest = start + margin, end - margin
+        self.exercising = exercising
 
     def inside(self, tau: float) -> float:
         """Move τ just inside the present interval."""
@@ -57,12 +61,12 @@ class Stepper:
     def operator(self, tau: float) -> Matrix:
         """Return A(τ)."""
         tau = self.inside(tau)
-        return _recall(self._operators, self.system.steady or tau, lambda: self.system.operator(tau))
+        return _cached(self._operators, self.system.steady or tau, lambda: self.system.operator(tau))
 
     def load(self, tau: float) -> Array:
         """Return f(τ), which must not be changed."""
         tau = self.inside(tau)
-        return _recall(self._loads, tau, lambda: self.system.load(tau))
+        return _cached(self._loads, tau, lambda: self.system.load(tau))
 
     def rate(self, tau: float, u: Array) -> Array:
         """Return M u′ = f(τ) − A(τ) u − N(τ, u), with zeros in the constrained rows."""
@@ -94,8 +98,9 @@ class Stepper:
         """
         right = known + self.row_weights(weight) * (self.load(tau) if load is None else load)
         if self.system.terms:
-            linear = all(term.linear for term in self.system.terms)
-            return (solve_with_linear_terms if linear else solve_by_newton)(self, tau, weight, right, guess)
+            if all(term.linear for term in self.system.terms):
+                return solve_with_linear_terms(self, tau, weight, right, guess)
+            return solve_by_newton(self, tau, weight, right, guess)
         return self.solve_with(self.kept_solver(tau, weight), tau, right, guess)
 
     def solver(self, matrix: Matrix) -> Solve:
@@ -108,7 +113,7 @@ class Stepper:
     def kept_solver(self, tau: float, weight: complex) -> Solve:
         """Return the `solver` of M + weight·A(τ), which is kept for later steps."""
         key = self.system.steady or tau, weight, self.exercising
-        return _recall(self._solvers, key, lambda: self.solver(self.matrix(tau, weight)))
+        return _cached(self._solvers, key, lambda: self.solver(self.matrix(tau, weight)))
 
     def solve_with(self, solver: Solve, tau: float, right: Array, guess: Array) -> Array:
         """Solve with a prepared matrix, above the obstacle if exercising."""
@@ -122,7 +127,7 @@ class Stepper:
             raise InputError(f"scheme {scheme!r} cannot take nonlocal or nonlinear terms; use 'bdf2'")
 
     def solve_once(self, matrix: Matrix, constrained: Array, right: Array) -> Array:
-        """Solve a linear system of the scheme's own making."""
+        """Solve a linear system that the scheme has assembled itself, and do not keep its factors."""
         self.factorisations += 1
         return self._counted(*self.linear_solver.prepare(matrix, constrained)(right, np.zeros_like(right)))
 
@@ -132,9 +137,9 @@ class Stepper:
         return u
 
 
-def _recall(recent: dict[Hashable, T], key: Hashable, make: Callable[[], T]) -> T:
+def _cached(recent: dict[Hashable, T], key: Hashable, make: Callable[[], T]) -> T:
     if key not in recent:
-        if len(recent) >= _KEPT:
+        if len(recent) >= _CACHE_SIZE:
             del recent[next(iter(recent))]
         recent[key] = make()
     return recent[key]

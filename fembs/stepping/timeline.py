@@ -16,7 +16,7 @@ from ..util.arrays import Array
 from .schemes.base import Step
 
 TIME_GRIDS = {"uniform": 1, "graded": 2}
-"""The power p in τ = (k/n)ᵖ over each interval. Graded steps are uniform in √τ, as a kink spreads."""
+"""The power p in τ = (k/n)ᵖ over each interval. Graded steps are uniform in √τ, the width of a kink."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Steps(Sequence[Step]):
 
     def time(self, index: Any) -> Any:
         """Return τ after so many steps."""
-        share = (index / self.number) ** self.power
-        return self.start * (1 - share) + self.end * share
+        fraction = (index / self.number) ** self.power
+        return self.start * (1 - fraction) + self.end * fraction
 
     def __getitem__(self, index: Any) -> Any:
         k = range(self.number)[index]
@@ -63,7 +63,8 @@ class GivenSteps(Steps):
 
 def read_grid(times: ArrayLike, maturity: float) -> Array:
     """Check a user's calendar times, and return them with today and maturity as their ends."""
-    grid, slack = checks.array("time_grid", times), SAME_DATE * maturity
+    grid = checks.array("time_grid", times)
+    slack = SAME_DATE * maturity
     if grid.ndim != 1 or not 1 <= len(grid) <= limits.MAX_STEPS + 1:
         raise InputError(
             f"time_grid must be 'uniform', 'graded' or a list of 1 to {limits.MAX_STEPS + 1:,} calendar "
@@ -76,14 +77,15 @@ def read_grid(times: ArrayLike, maturity: float) -> Array:
     if (backwards := np.flatnonzero(np.diff(grid) <= 0)).size:
         first, second = grid[backwards[0] : backwards[0] + 2]
         raise InputError(f"time_grid must be strictly increasing, but {second:g} follows {first:g}; sort it")
-    # Times that rounding cannot tell apart are one.
+    # Times that differ only by rounding are merged.
     inner = grid[(np.diff(grid, prepend=0) > slack) & (grid < maturity - slack)]
     return np.concatenate([[0.0], inner, [maturity]])
 
 
 def plan_given_steps(stops: Array, taus: Array, parts: int) -> list[Steps]:
     """Return the steps between the increasing `taus` and the stops, each divided into equal parts."""
-    slack, merged = SAME_DATE * stops[-1], []
+    slack = SAME_DATE * stops[-1]
+    merged = []
     for start, end in itertools.pairwise(stops):
         first, last = np.searchsorted(taus, [start + slack, end - slack])
         merged.append(np.concatenate([[start], taus[first:last], [end]]))
@@ -101,14 +103,15 @@ def plan_given_steps(stops: Array, taus: Array, parts: int) -> list[Steps]:
 
 def _without_rounding(lengths: Array, maturity: float) -> Array:
     """Make lengths equal that differ only by the rounding of their times, so that factors are reused."""
-    noise, ordered = 8 * np.spacing(maturity), np.sort(lengths)
+    noise = 8 * np.spacing(maturity)
+    ordered = np.sort(lengths)
     least = ordered[np.diff(ordered, prepend=-np.inf) > noise]
     nearest = least[np.searchsorted(least, lengths, side="right") - 1]
     return np.where(lengths - nearest <= noise, nearest, lengths)
 
 
 def plan_steps(stops: Array, steps: int, grid: str, *, at_least: int = 1) -> list[Steps]:
-    """Share a number of steps among the intervals between increasing stops."""
+    """Divide a number of steps among the intervals between increasing stops."""
     power = checks.choice("time_grid", grid, TIME_GRIDS)
     if len(stops) < 2:
         return []

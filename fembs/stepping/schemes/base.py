@@ -26,7 +26,7 @@ class Scheme(ABC):
         """The order of convergence in the step, for smooth solutions."""
 
     def default_steps(self, stepper: Stepper, maturity: float) -> int:
-        """Return the number of steps to take when the user names none."""
+        """Return the number of steps to take when the user gives none. The numbers are empirical."""
         return {1: 4000, 2: 400}.get(self.order, 40)
 
     def longest_step(self, stepper: Stepper, start: float, end: float) -> float:

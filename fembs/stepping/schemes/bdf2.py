@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 from ...util.arrays import Array
 from ..stepper import Stepper
 from .base import Scheme, Step
 
+Length = TypeVar("Length", float, Array)
 
-def bdf2_weights(length: Any, ratio: Any) -> tuple[Any, Any]:
+
+def bdf2_weights(length: Length, ratio: Length) -> tuple[Length, Length]:
     """Return w and m in M (uⁿ⁺¹ − uⁿ − m (uⁿ − uⁿ⁻¹)) = w (f − A u)ⁿ⁺¹.
 
     `ratio` is the step's length over that of the step before; 0 gives implicit Euler.
@@ -32,5 +34,6 @@ class BDF2(Scheme):
         for step in steps:
             weight, memory = bdf2_weights(step.length, step.length / last_length)
             known = stepper.system.mass @ (u + memory * (u - older))
-            older, u, last_length = u, stepper.implicit(step.end, weight, known, u), step.length
+            older, u = u, stepper.implicit(step.end, weight, known, u)
+            last_length = step.length
             yield u

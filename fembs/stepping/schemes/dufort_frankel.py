@@ -16,8 +16,14 @@ from ..stepper import Stepper
 from .base import Scheme, Step
 from .theta import theta_step
 
-# Bounds on ρ = Δτ² max D / (2T), which is about four times the relative error that the extra term causes.
-_DEFAULT, _NOTICEABLE, _LARGE = 2e-4, 1e-3, 1e-2
+# ρ = Δτ² max D / (2T) is about four times the relative error that the extra term causes. The bounds on it
+# are empirical.
+_DEFAULT_RHO = 2e-4
+"""Default steps keep ρ below this."""
+_MAX_RHO, _MAX_RHO_WHEN_STIFF = 1e-2, 1e-3
+"""A larger ρ gives a warning. The second bound holds where Δτ max D exceeds `_STIFF`."""
+_STIFF = 8
+"""Beyond this Δτ max D, the extra term is hundreds of times the error in space."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class DuFortFrankel(Scheme):
     def longest_step(self, stepper: Stepper, start: float, end: float) -> float:
         """Return a step that is stable and keeps the extra term small."""
         stiffness, speed = _rates(stepper, start, end)
-        return min(1 / speed, math.sqrt(2 * _DEFAULT * (end - start) / stiffness))
+        return min(1 / speed, math.sqrt(2 * _DEFAULT_RHO * (end - start) / stiffness))
 
     def advance(self, stepper: Stepper, steps: Sequence[Step], u: Array) -> Iterator[Array]:
         """Yield the solution after each step."""
@@ -57,7 +63,7 @@ class DuFortFrankel(Scheme):
 
 
 def _split(stepper: Stepper, step: Step) -> tuple[Matrix, Function]:
-    """Return D, and the solver for M + Δτ D. It holds a boundary's one-sided rows whole, for stability."""
+    """Return D, and the solver for M + Δτ D. For stability, D keeps the whole of each boundary row."""
     operator = stepper.operator(step.start)
     entries = operator.tocoo()
     kept = (entries.row == entries.col) | _edges(stepper, entries)[entries.row]
@@ -70,21 +76,23 @@ def _split(stepper: Stepper, step: Step) -> tuple[Matrix, Function]:
 
 
 def _edges(stepper: Stepper, entries: sparse.coo_array) -> Array:
-    """Tell which rows are constraints, or reach past their neighbours."""
+    """Tell which rows are boundary rows: constraints, or stencils wider than three points."""
     edges = np.zeros(entries.shape[0], dtype=bool)
-    edges[entries.row[np.abs(entries.row - entries.col) > 1]] = edges[stepper.system.constrained] = True
+    edges[entries.row[np.abs(entries.row - entries.col) > 1]] = True
+    edges[stepper.system.constrained] = True
     return edges
 
 
 def _rates(stepper: Stepper, start: float, end: float) -> tuple[float, float]:
     """Return the largest 2a/h² and the largest |b|/h over an interval."""
-    system, stiffness, speed = stepper.system, 1e-300, 1e-300
+    system = stepper.system
+    stiffness = speed = 1e-300
     for tau in sample_times(stepper, start, end):
         operator = stepper.operator(tau)
         edges = np.flatnonzero(_edges(stepper, operator.tocoo()))
-        same = replace_rows(sparse.eye_array(operator.shape[0]), system.constrained)
-        # A knock-in has four ends; any more wide rows are not a boundary's.
-        if len(edges) > 4 or (system.mass != same).nnz:
+        identity = replace_rows(sparse.eye_array(operator.shape[0]), system.constrained)
+        # A knock-in's two layers have four ends, so more such rows than that mean a wider stencil.
+        if len(edges) > 4 or (system.mass != identity).nnz:
             raise InputError(
                 "scheme 'dufort-frankel' averages the middle value of a three-point difference, which this "
                 "space does not have; use method 'fd', or another scheme"
@@ -112,11 +120,10 @@ def _check(stepper: Stepper, steps: Sequence[Step]) -> None:
             f"crosses a cell in {1 / speed:.3g}; take {length * speed:.3g} times as many steps"
         )
     extra = length**2 * stiffness / (2 * (end - start))
-    # Past Δτ D = 8 the extra term is hundreds of times the error in space, so more cells only do harm.
-    if extra > (_NOTICEABLE if length * stiffness > 8 else _LARGE):
+    if extra > (_MAX_RHO_WHEN_STIFF if length * stiffness > _STIFF else _MAX_RHO):
         warnings.warn(
             f"Du Fort-Frankel is inconsistent with steps of {length:.3g} years on this mesh: its extra term "
-            f"changes the time value by about {extra / 4:.2%}; take {math.sqrt(extra / _DEFAULT):.0f} "
+            f"changes the time value by about {extra / 4:.2%}; take {math.sqrt(extra / _DEFAULT_RHO):.0f} "
             "times as many steps, and keep them in proportion to the square of the cells",
             AccuracyWarning,
             stacklevel=2,

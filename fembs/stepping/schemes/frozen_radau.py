@@ -1,4 +1,4 @@
-"""Radau's scheme for an operator that changes in time, where a factorisation is dear."""
+"""Radau's scheme for an operator that changes in time, where a factorisation is expensive."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from ..stepper import Stepper
 from .base import Step
 from .radau import Radau, radau_tableau
 
-_MOST_ITERATIONS, _CONTRACTION = 20, 0.5
-"""Beyond these the iteration is given up. They are empirical."""
+_MAX_ITERATIONS, _MAX_CONTRACTION = 20, 0.5
+"""The iteration gives up after so many steps, or if a correction shrinks by less. Both are empirical."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class FrozenRadau(Radau):
     """Radau IIA, whose stages are found by the simplified Newton iteration.
 
     With A frozen at one time the stages decouple, and its factors serve for as many steps as the iteration
-    converges with them. Where it does not even with fresh ones, the stages are solved together.
+    converges with them. If it fails with fresh factors too, the stages are solved together.
 
     Parameters
     ----------
@@ -37,20 +37,25 @@ class FrozenRadau(Radau):
             return
         frozen = (steps[0].start + steps[0].end) / 2
         for step in steps:
-            change, middle = self._iterated(stepper, step, u, frozen), (step.start + step.end) / 2
+            middle = (step.start + step.end) / 2
+            change = self._iterated(stepper, step, u, frozen)
             if change is None and frozen != middle:
-                change = self._iterated(stepper, step, u, frozen := middle)
+                frozen = middle
+                change = self._iterated(stepper, step, u, frozen)
             u = u + (self._coupled(stepper, step, u) if change is None else change)
             yield u
 
     def _iterated(self, stepper: Stepper, step: Step, u: Array, frozen: float) -> Array | None:
         """Return the change over a step, or None if the iteration is too slow."""
-        tableau, (times, rates) = radau_tableau(self.stages), self._stage_rates(stepper, step, u)
+        tableau = radau_tableau(self.stages)
+        times, rates = self._stage_rates(stepper, step, u)
         operators = [stepper.operator(tau) for tau in times]
         lefts = np.array([row for _, left, _ in tableau.modes for row in (left.real, left.imag) if row.any()])
         to_stages = np.linalg.inv(lefts)
-        stages, residual, last = np.zeros_like(rates), rates, np.inf
-        for _ in range(_MOST_ITERATIONS):
+        stages = np.zeros_like(rates)
+        residual = rates
+        last = np.inf
+        for _ in range(_MAX_ITERATIONS):
             parts = []
             for eigenvalue, left, _ in tableau.modes:
                 weight = eigenvalue * step.length
@@ -62,7 +67,7 @@ class FrozenRadau(Radau):
             size = float((np.abs(correction) / (self.accuracy + 1e-10 * np.abs(u + stages[-1]))).max())
             if size <= 1:
                 return stages[-1]
-            if size > _CONTRACTION * last:
+            if size > _MAX_CONTRACTION * last:
                 break
             slopes = tableau.inverse @ stages / step.length
             residual = rates - [

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ...errors import InputError
 from ...util import checks
-from ...util.arrays import Array
+from ...util.arrays import Array, Matrix
 from ..linear_terms import fixed_point, is_affine
 from ..stepper import Stepper
 from .base import Scheme, Step
@@ -22,7 +22,7 @@ class _Tableau(NamedTuple):
     inverse: Array
     weights: Array
     # For each real eigenvalue or conjugate pair of the Butcher matrix: the eigenvalue, its left
-    # eigenvector, and its share of the last stage.
+    # eigenvector, and its weight in the last stage.
     modes: list[tuple[complex, Array, complex]]
 
 
@@ -40,6 +40,23 @@ def radau_tableau(stages: int) -> _Tableau:
         elif value.imag > 0:
             modes.append((complex(value), left, complex(2 * last)))  # type: ignore[arg-type]
     return _Tableau(nodes, np.linalg.inv(butcher), butcher[-1], modes)  # type: ignore[arg-type]
+
+
+def stage_entries(matrices: Sequence[Matrix]) -> tuple[Array, Array, Array]:
+    """Return the rows, columns and values of the matrix that applies the k-th of s matrices to stage k.
+
+    Unknown i of stage k has the number i·s + k, which keeps the matrix banded.
+    """
+    count = len(matrices)
+    blocks = [matrix.tocoo() for matrix in matrices]
+    rows = np.concatenate([block.row * count + k for k, block in enumerate(blocks)])
+    columns = np.concatenate([block.col * count + k for k, block in enumerate(blocks)])
+    return rows, columns, np.concatenate([block.data for block in blocks])
+
+
+def stage_rows(rows: Array, stages: int) -> Array:
+    """Return the numbers that some rows have in all the stages, in the order of `stage_entries`."""
+    return (rows[:, None] * stages + np.arange(stages)).ravel()
 
 
 @dataclass(frozen=True)
@@ -83,38 +100,39 @@ class Radau(Scheme):
         # Solving for the stages' increments keeps rounding errors in proportion to the change.
         times = step.start + step.length * radau_tableau(self.stages).nodes
         rates = np.array([stepper.load(tau) - stepper.operator(tau) @ u for tau in times])
-        return times, rates - stepper.system.further_terms(step.end, u) if stepper.system.terms else rates
+        if stepper.system.terms:
+            rates = rates - stepper.system.further_terms(step.end, u)
+        return times, rates
 
     def _decoupled(self, stepper: Stepper, step: Step, u: Array) -> Array:
         _, rates = self._stage_rates(stepper, step, u)
         zero = np.zeros_like(u)
         change = np.zeros_like(u)
-        for eigenvalue, left, share in radau_tableau(self.stages).modes:
+        for eigenvalue, left, weight in radau_tableau(self.stages).modes:
             change += (
-                share * stepper.implicit(step.end, eigenvalue * step.length, zero, zero, left @ rates)
+                weight * stepper.implicit(step.end, eigenvalue * step.length, zero, zero, left @ rates)
             ).real
         return change
 
     def _coupled(self, stepper: Stepper, step: Step, u: Array) -> Array:
         times, rates = self._stage_rates(stepper, step, u)
         count, system = self.stages, stepper.system
-        # Unknown i of stage k is number i·s + k, which keeps the matrix banded.
-        matrix = sparse.kron(system.mass, radau_tableau(count).inverse / step.length, format="coo")
-        blocks = [stepper.operator(tau).tocoo() for tau in times]
-        rows = np.concatenate([matrix.row, *(block.row * count + k for k, block in enumerate(blocks))])
-        columns = np.concatenate([matrix.col, *(block.col * count + k for k, block in enumerate(blocks))])
-        values = np.concatenate([matrix.data, *(block.data for block in blocks)])
-        constrained = (system.constrained[:, None] * count + np.arange(count)).ravel()
-        coupled = sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
+        masses = sparse.kron(system.mass, radau_tableau(count).inverse / step.length, format="coo")
+        rows, columns, values = stage_entries([stepper.operator(tau) for tau in times])
+        places = np.append(masses.row, rows), np.append(masses.col, columns)
+        coupled = sparse.csr_array((np.append(masses.data, values), places), shape=masses.shape)
+        constrained = stage_rows(system.constrained, count)
         if not system.terms:
             return stepper.solve_once(coupled, constrained, rates.T.ravel())[count - 1 :: count]
-        near = system.jacobian(step.end, u)
-        near = sparse.kron(0 * system.mass if near is None else near, np.eye(count), format="csr")
+        sparse_part = system.jacobian(step.end, u)
+        sparse_part = sparse.kron(
+            0 * system.mass if sparse_part is None else sparse_part, np.eye(count), format="csr"
+        )
         stepper.factorisations += 1
-        solver = stepper.linear_solver.prepare(coupled + near, constrained)
+        solver = stepper.linear_solver.prepare(coupled + sparse_part, constrained)
 
         def improved(stages: Array) -> Array:
             terms = [system.further_terms(step.end, stage) for stage in stages.reshape(-1, count).T]
-            return solver((rates - terms).T.ravel() + near @ stages, stages)[0]
+            return solver((rates - terms).T.ravel() + sparse_part @ stages, stages)[0]
 
         return fixed_point(improved, np.zeros(rates.size))[count - 1 :: count]

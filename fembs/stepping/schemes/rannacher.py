@@ -13,9 +13,9 @@ from .theta import theta_step
 class Rannacher(Scheme):
     """Crank-Nicolson, with the first two steps after expiry or an event made as four implicit half-steps.
 
-    The start damps what a kink excites, so prices and Greeks keep the second order. All steps share the
-    matrix M + ½Δτ A. A step that is over twice as long as all before it is damped too, since they have
-    left the kink too sharp for it.
+    The start damps the high frequencies of a kink, so prices and Greeks keep the second order. All steps
+    share the matrix M + ½Δτ A. A step that is over twice as long as the time marched so far is damped in the
+    same way, since the kink is still sharp on its scale.
     """
 
     order = 2

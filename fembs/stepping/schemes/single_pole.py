@@ -17,20 +17,20 @@ from .base import Scheme, Step
 
 _STAGES = 8
 POLE = 0.16
-"""γ, near the least for which the scheme is A-stable, since the error grows with it."""
+"""γ. The error grows with it, so it is near the smallest value for which the scheme is A-stable."""
 _SAMPLES = (1 - np.cos(np.linspace(0, np.pi, _STAGES))) / 2
 
 
 @cache
 def single_pole_tableau() -> tuple[Array, Array]:
-    """Return the shares cₖ of the stages, and the map from the load's samples to each stage's load."""
+    """Return the weights cₖ of the stages, and the map from the load's samples to each stage's load."""
     taylor = Polynomial([1 / math.factorial(k) for k in range(_STAGES)])
     numerator = (taylor * Polynomial([1, -POLE]) ** _STAGES).truncate(_STAGES)
-    shares = numerator(Polynomial([1 / POLE, -1 / POLE])).coef[::-1]
+    weights = numerator(Polynomial([1 / POLE, -1 / POLE])).coef[::-1]
     # Stage k sees (1 − γ d/ds)⁻ᵏ f, which at s = 0 takes sʲ to γʲ k (k + 1) ⋯ (k + j − 1).
     powers = np.arange(_STAGES)
     moments = poch(powers[:, None] + 1, powers) * POLE**powers
-    return shares, moments @ np.linalg.inv(_SAMPLES[:, None] ** powers)
+    return weights, moments @ np.linalg.inv(_SAMPLES[:, None] ** powers)
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class SinglePole(Scheme):
     order = _STAGES - 1
 
     def default_steps(self, stepper: Stepper, maturity: float) -> int:
-        """Return 10, which leaves about 1e-9 of the strike."""
+        """Return 10, which leaves an error of about 1e-9 times the strike."""
         return 10
 
     def advance(self, stepper: Stepper, steps: Sequence[Step], u: Array) -> Iterator[Array]:
@@ -56,14 +56,14 @@ class SinglePole(Scheme):
             )
         if not is_affine(stepper.system):
             stepper.require_linear("single-pole")
-        shares, to_stages = single_pole_tableau()
+        weights, to_stages = single_pole_tableau()
         for step in steps:
             samples = np.array([stepper.load(tau) for tau in step.start + step.length * _SAMPLES])
             loads = samples[0] + to_stages @ (samples - samples[0])
             start = stage = u
-            for share, load in zip(shares, loads, strict=True):
+            for weight, load in zip(weights, loads, strict=True):
                 stage = stepper.implicit(
                     step.end, POLE * step.length, stepper.system.mass @ stage, stage, load
                 )
-                u = u + share * (stage - start)
+                u = u + weight * (stage - start)
             yield u

@@ -52,7 +52,7 @@ class Theta(Scheme):
         return limit / (1 - 2 * self.theta)
 
     def default_steps(self, stepper: Stepper, maturity: float) -> int:
-        """Return enough steps for accuracy."""
+        """Return the default number of steps, which is empirical."""
         # Crank-Nicolson damps nothing, so the payoff's kink needs short steps to die away.
         return 2000 if self.order == 2 else 4000
 
@@ -82,7 +82,7 @@ class ImplicitEuler(Theta):
 
 @dataclass(frozen=True)
 class CrankNicolson(Theta):
-    """The theta scheme with θ = ½: second order, but it lets kinks ring. See `Rannacher`."""
+    """The theta scheme with θ = ½: second order, but it oscillates at kinks. See `Rannacher`."""
 
     theta: float = field(default=0.5, init=False, repr=False)
 
