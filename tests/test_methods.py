@@ -155,9 +155,9 @@ def test_a_default_solve_is_never_silently_far_off(method, coordinates, maturity
     assert values == pytest.approx(fembs.closed_form(option, model, spot=spots).value, abs=0.1)
 
 
-def test_defaults_that_do_not_settle_the_price_warn_with_a_remedy():
+def test_defaults_that_are_too_coarse_warn_with_a_remedy():
     call, model = fembs.Option(fembs.Call(100), 2), fembs.BlackScholes(rate=0.1, vol=0.05)
-    with pytest.warns(fembs.AccuracyWarning, match="do not settle this price.*use coordinates 'log'"):
+    with pytest.warns(fembs.AccuracyWarning, match="are too few for this price.*use coordinates 'log'"):
         fembs.solve(call, model, space="fd", coordinates="heat")
 
 

@@ -1,4 +1,4 @@
-"""What `solve` makes of its arguments for an Asian option."""
+"""`solve` for an Asian option: from the user's arguments to a solution."""
 
 from ..contracts.option import Option
 from ..errors import InputError
@@ -19,17 +19,15 @@ from .solution import Solution
 
 
 def solve_asian(option: Option, model: Model, choices: Choices, started: float) -> Solution:
-    """Check the choices as the reduced equation needs them, and solve."""
-    # A model that has no reduction is to be refused before anything else.
+    """Check the user's choices, and solve the Asian's equation in one dimension."""
+    # This refuses a model that has no reduction to one dimension, before any other check can mislead.
     pose(option, model)
     if isinstance(choices.space, CellElements):
         raise InputError("an Asian is solved in one dimension; use FiniteElements")
     if choices.source is not None:
         raise InputError("an Asian cannot take a source, which would not scale with the spot; leave it out")
-    spots, space = (
-        model.read_states([] if choices.spot is None else choices.spot)[0],
-        line_space(choices.space),
-    )
+    spots = model.read_states([] if choices.spot is None else choices.spot)[0]
+    space = line_space(choices.space)
     ends = given_ends(choices.domain, space, model)
     problem = pose_between(option, model, spots, ends)
     march = choices.march

@@ -1,4 +1,4 @@
-"""What the result of `solve` is with any number of factors."""
+"""The part of a solution that is the same for one factor and for two."""
 
 import math
 import os
@@ -44,11 +44,11 @@ class BaseSolution(ABC):
     equation, discretisation
         The equation in its coordinates, and the space that was laid on it.
     indicators : ndarray or None
-        Each cell's part in the estimated error, if the solution comes from `adapt`.
+        Each cell's contribution to the estimated error, if the solution comes from `adapt`.
     """
 
     smoothing: ClassVar[float]
-    """For theta under American exercise; see `Rates`. It is empirical."""
+    """The `smoothing` of `Rates`, for theta under American exercise. It is empirical."""
 
     def __init__(self, contract: Contract[Layer], march: March, solve_mass: Function | None = None) -> None:
         self.contract, self.problem = contract, contract.problem
@@ -93,7 +93,7 @@ class BaseSolution(ABC):
 
     @abstractmethod
     def _describe_mesh(self) -> dict[str, str]:
-        """Return words for the domain and for the cells."""
+        """Return descriptions of the domain and of the cells, for the repr."""
 
     def _summary(self) -> dict[str, object]:
         stats = self.stats
@@ -131,7 +131,10 @@ class BaseSolution(ABC):
         return len(self.times) - 1 - nearest
 
     def arrival(self, t: float, after: bool = False) -> tuple[Array, float]:
-        """Return the coefficients at a stored time, and that time as the contract knows it."""
+        """Return the coefficients at a stored time, and that time snapped to the contract's date, if any.
+
+        With `after`, the time is the next floating-point number, so that the date's events have passed.
+        """
         slot = self._slot(t)
         date = self.problem.schedule.date_at(self.history.taus[slot])
         return self.history.coefficients[slot], math.nextafter(date, self.option.maturity) if after else date
@@ -148,36 +151,38 @@ class BaseSolution(ABC):
 
     @abstractmethod
     def _takes_theta_from_system(self, t: float) -> bool:
-        """Tell whether theta is the system's own rate, and not what the pricing equation makes of gamma."""
+        """Tell whether theta comes from u′ of the system, rather than from gamma by the pricing equation."""
 
     def rate(self, t: float) -> Array | None:
         """Return ∂u/∂τ at a stored time, if that is what theta comes from."""
-        (u, date), slot = self.arrival(t), self._slot(t)
+        u, date = self.arrival(t)
         tau = self.problem.maturity - date
         if not (tau > 0 and self._takes_theta_from_system(date)):
             return None
         if self._rates is None:
             assert self._saved_rates is not None
-            return self._saved_rates[slot]
+            return self._saved_rates[self._slot(t)]
         american = date >= self.problem.schedule.american_from
         return self._rates(u, tau, partial(self.contract.touching, u, tau) if american else None)
 
     def _within(self, states: Array) -> Array:
-        """Refuse states outside the domain, unless a knock-out barrier lies between."""
+        """Refuse states outside the domain, except those beyond a knock-out barrier."""
         barrier, layer = self.option.barrier, self.contract.layers[0]
         if barrier is None or self.problem.inner_barriers:
             return layer.within(states)
-        states, alive = states.astype(float), ~barrier.hit(first_factor(states))
+        alive = ~barrier.hit(first_factor(states))
+        states = states.astype(float)
         states[alive] = layer.within(states[alive])
         return states
 
     def profile(self, t: float, *, after: bool = False, watched: bool = True) -> Profile:
         """Return the price at a stored time, as a function of states of the shape (n,) or (n, 2).
 
-        With `after` it is the price just after the events of that date. Unless barriers are `watched`, a
-        state on one gets the limit from inside.
+        With `after` it is the price just after the events of that date. If `watched` is false, a state on a
+        barrier gets the limit from inside, instead of the value of being hit.
         """
-        (u, date), problem = self.arrival(t, after), self.problem
+        problem = self.problem
+        u, date = self.arrival(t, after)
         american = problem.schedule.american_from <= date < problem.maturity
 
         def of_contract(rate: Array | None = None) -> Profile:
@@ -188,7 +193,7 @@ class BaseSolution(ABC):
             states = self._within(states)
             result = of_contract(self.rate(t)).derivatives(states)
             if american and self.contract.time_homogeneous(date):
-                # If nothing but the time left changes, more of it can only add to the holder's rights.
+                # In a time-homogeneous problem a longer life only adds rights to exercise, so theta ≤ 0.
                 result = result._replace(theta=np.minimum(result.theta, 0.0))
             if american and date not in problem.schedule.dividends:
                 result.theta[self.in_exercise_region(states, t, after=after)] = 0.0
@@ -198,7 +203,8 @@ class BaseSolution(ABC):
 
     def in_exercise_region(self, states: Array, t: float, *, after: bool = False) -> Array:
         """Tell at which states exercise is optimal at a stored time."""
-        (u, date), problem = self.arrival(t, after), self.problem
+        problem = self.problem
+        u, date = self.arrival(t, after)
         inside = problem.is_live(states, date)
         if date == problem.maturity:
             inside[inside] = self.contract.held(u, date).value(states[inside]) > 0

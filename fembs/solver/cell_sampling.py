@@ -10,7 +10,8 @@ from ..io.paraview import lagrange_nodes
 from ..util.arrays import Array
 from .sampling import Pieces, Sampler, check_points, checked_samples, exponential_orders
 
-_TRIANGLES = 20_000
+_MIN_TRIANGLES = 20_000
+"""By default a file has at least so many small triangles, so that it looks smooth. It is empirical."""
 
 
 @dataclass(frozen=True)
@@ -35,14 +36,14 @@ class CellSampler(Sampler):
         space, cells = self.space, np.arange(len(self.space.maps))
         if samples is None:
             triangles = len(cells) * len(space.maps.shape.triangles)
-            samples = max(space.degree, math.ceil(math.sqrt(_TRIANGLES / triangles)))
+            samples = max(space.degree, math.ceil(math.sqrt(_MIN_TRIANGLES / triangles)))
         samples = checked_samples(samples, lambda pieces: len(cells) * _lattice_size(space, pieces))
         lattice, pattern = space.maps.shape.lattice(samples)
         states, numbers = _shared_points(space, cells, lattice, samples)
         return Pieces(states, [numbers[:, pattern].reshape(-1, self.corners)], cells.repeat(len(pattern)))
 
     def lagrange(self) -> Pieces:
-        """Return cells whose order holds the element, any curve and, in log S, the map S = eˣ."""
+        """Return cells of an order that represents the element, curved sides and, in log S, S = eˣ."""
         space, maps = self.space, self.space.maps
         orders = np.maximum(space.cell.highest_degree, 1 + maps.curved)
         if logarithms := space.equation.logarithms:
@@ -72,10 +73,10 @@ def _shared_points(space: CellBasis, cells: Array, lattice: Array, pieces: int) 
     local = np.stack([lattice, lattice[:, ::-1]]) / pieces
     mirrored = (maps.orientations()[cells] < 0).astype(int)
     # Neighbours share a point when they give the same weights to the same vertices.
-    shares = np.rint(maps.shape.tabulate(local)[..., :corners] * pieces**2).astype(np.int64)[mirrored]
-    names = np.where(shares > 0, space.vertices[cells, None].astype(np.int64) * (pieces**2 + 1) + shares, 0)
+    weights = np.rint(maps.shape.tabulate(local)[..., :corners] * pieces**2).astype(np.int64)[mirrored]
+    keys = np.where(weights > 0, space.vertices[cells, None].astype(np.int64) * (pieces**2 + 1) + weights, 0)
     _, first, same = np.unique(
-        np.sort(names.reshape(-1, corners), axis=1), axis=0, return_index=True, return_inverse=True
+        np.sort(keys.reshape(-1, corners), axis=1), axis=0, return_index=True, return_inverse=True
     )
     rows, places = np.divmod(first, len(lattice))
     x = maps.positions(local[mirrored[rows], places, None], cells[rows])[:, 0]

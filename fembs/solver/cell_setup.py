@@ -1,6 +1,7 @@
-"""What `solve` makes of its arguments with two factors."""
+"""`solve` with two factors: from the user's arguments to a solution."""
 
 import dataclasses
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
@@ -29,21 +30,22 @@ from ..util.arrays import Array
 from .marching import Choices, march_contract
 from .two_factor_solution import TwoFactorSolution
 
-TWO_FACTOR_SCHEMES: dict[str, Any] = {"single-pole": SinglePole, "splitting": Splitting}
+TWO_FACTOR_SCHEMES: dict[str, Callable[..., Scheme]] = {"single-pole": SinglePole, "splitting": Splitting}
 _STAGE_ACCURACY = 1e-10
-"""As a share of the strike: far below the error of any mesh."""
+"""The tolerance of Radau's stages, as a fraction of the strike. It is far below the error of any mesh."""
 
 
 class _FewRadauSteps(FrozenRadau):
-    """Radau's scheme, with as few steps as suit triangles, where each one is a large factorisation."""
+    """Radau's scheme with few default steps, since in two dimensions each may need a large factorisation."""
 
     def default_steps(self, stepper: Stepper, maturity: float) -> int:
         return 12
 
 
 def solve_on_cells(option: Option, model: Model, choices: Choices, started: float) -> TwoFactorSolution:
-    """Check the choices as two factors need them, and solve."""
-    space, box = cell_space(choices.space), _given_box(choices.domain)
+    """Check the user's choices, and solve a problem with two factors."""
+    space = cell_space(choices.space)
+    box = _given_box(choices.domain)
     check_within("domain", box.T, read_bounds(model.bounds))
     states = np.empty((0, 2)) if choices.spot is None else model.read_states(choices.spot)[0]
     own_mesh = not isinstance(space.mesh, str)
@@ -51,7 +53,9 @@ def solve_on_cells(option: Option, model: Model, choices: Choices, started: floa
         if choices.domain is not None:
             raise InputError(f"domain is {choices.domain}, but the mesh has its own; leave domain out")
         check_mesh_within(np.vstack([space.mesh.points, space.mesh.curves.midpoints]), model)
-    typical = space.mesh.points if own_mesh else box.T if np.isfinite(box).all() else states
+        typical = space.mesh.points
+    else:
+        typical = box.T if np.isfinite(box).all() else states
     problem = pose(option, model, states, typical)
     assert isinstance(problem, TwoFactorProblem)
     problem.check_solvable()
@@ -96,7 +100,7 @@ def cell_space(space: object) -> CellElements:
 def _settings(
     problem: TwoFactorProblem, steady: bool, *, scheme: Scheme | str | None = None, **choices: Any
 ) -> MarchSettings:
-    """Complete the choices for the march with the defaults that spare factorisations."""
+    """Complete the choices for the march with default schemes that need few factorisations."""
     american_from = problem.schedule.american_from
     if isinstance(scheme, str):
         scheme = checks.choice("scheme", scheme, {**TWO_FACTOR_SCHEMES, **SCHEMES})()

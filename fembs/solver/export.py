@@ -15,7 +15,7 @@ from ..pde.derivatives import Derivatives
 from ..util import checks
 from ..util.arrays import Array
 from .base_solution import BaseSolution
-from .sampling import HAIR, Pieces, Sampler
+from .sampling import JUMP_OFFSET, Pieces, Sampler
 
 FieldsAt = Callable[..., Fields]
 
@@ -32,7 +32,7 @@ class ExportOptions:
     scale_axes: bool = False
 
     def check(self, path: str | os.PathLike[str], factors: int) -> None:
-        """Refuse those that do not go together."""
+        """Refuse options that are invalid, or that do not go together."""
         suffix = suffix_of(path)
         for name in ("high_order", "scale_axes"):
             checks.instance(name, getattr(self, name), bool | np.bool_, "True or False")
@@ -82,14 +82,14 @@ def export(
 
 
 def _fields(solution: BaseSolution, states: Array, exact: bool, t: float, after: bool = False) -> Fields:
-    # With two factors a knock-out's mesh ends on its barrier, where the limit from inside is the one to see.
+    # With two factors a knock-out's mesh ends on its barrier, so write the limit from inside there.
     watched = states.ndim == 1 or bool(solution.problem.inner_barriers)
     derivatives = solution.profile(t, after=after, watched=watched).derivatives(states)
     fields = _greek_fields(derivatives, solution.model.assets)
     if not solution.has_curvature:
         del fields["gamma"], fields["theta"]
     if exact:
-        # It refuses where it converges too slowly.
+        # The formula raises `InputError` where its integral converges too slowly.
         with contextlib.suppress(InputError):
             fields["exact"] = solution.problem.formula(states, t).value
             fields["error"] = fields["value"] - fields["exact"]
@@ -100,7 +100,8 @@ def _fields(solution: BaseSolution, states: Array, exact: bool, t: float, after:
 
 def _in_window(pieces: Pieces, window: ArrayLike) -> Pieces:
     """Keep the cells whose bounding boxes meet a window."""
-    points, (low, high) = pieces.states.reshape(len(pieces.states), -1), np.reshape(window, (-1, 2)).T
+    points = pieces.states.reshape(len(pieces.states), -1)
+    low, high = np.reshape(window, (-1, 2)).T
     meets = [
         ((points[block].min(axis=1) < high) & (points[block].max(axis=1) > low)).all(axis=1)
         for block in pieces.blocks
@@ -124,7 +125,8 @@ def _greek_fields(derivatives: Derivatives, assets: int) -> dict[str, Array]:
     value, delta, gamma, theta = derivatives.greeks(assets)
     if assets == 2:
         # ParaView's vectors and tensors have three dimensions.
-        delta, gamma = np.pad(delta, ((0, 0), (0, 1))), np.pad(gamma, ((0, 0), (0, 1), (0, 1))).reshape(-1, 9)
+        delta = np.pad(delta, ((0, 0), (0, 1)))
+        gamma = np.pad(gamma, ((0, 0), (0, 1), (0, 1))).reshape(-1, 9)
     fields = {"value": value, "delta": delta, "gamma": gamma, "theta": theta}
     if derivatives.gradient.shape[1] > assets:
         fields["variance_delta"] = derivatives.gradient[:, 1]
@@ -135,11 +137,12 @@ def _chosen_times(
     solution: BaseSolution, path: str | os.PathLike[str], t: ArrayLike | None, frames: int, surface: bool
 ) -> list[float]:
     """Return the stored times to write: those asked for, or at most so many `frames` and the event dates."""
-    series, stored = suffix_of(path) == SERIES, solution.times
+    series = suffix_of(path) == SERIES
+    stored = solution.times
     if t is not None:
         times = sorted({solution.stored_time(each) for each in checks.array("t", t).ravel()})
     elif series or surface:
-        # Spread evenly over the steps, the frames are dense where the solver found it necessary.
+        # Every n-th step is taken, so the frames are dense where the steps are.
         some = stored[np.unique(np.linspace(0, len(stored) - 1, frames).round().astype(int))]
         times = sorted(
             {solution.stored_time(each) for each in [*some, *solution.problem.schedule.event_dates]}
@@ -158,7 +161,7 @@ def _chosen_times(
 def _surface(
     line: Grid, times: list[float], fields_at: FieldsAt, solution: BaseSolution
 ) -> tuple[Grid, FieldsAt]:
-    """Sweep a line through time."""
+    """Return the grid of quadrilaterals over (S, t) that a line's grid makes, and its fields."""
     problem, spots = solution.problem, line.points[:, 0]
     levels, rows = [], []
     for t, following in zip(times, [*times[1:], times[-1]], strict=True):
@@ -166,7 +169,7 @@ def _surface(
         rows.append(fields_at(t))
         # The price jumps in time across these dates.
         if problem.schedule.restarts_at(t) and t < following:
-            levels.append(min(t + HAIR * problem.maturity, (t + following) / 2))
+            levels.append(min(t + JUMP_OFFSET * problem.maturity, (t + following) / 2))
             rows.append(fields_at(t, after=True))
     points = np.column_stack([np.tile(spots, len(levels)), np.repeat(levels, len(spots))])
     number = np.arange(len(points)).reshape(len(levels), -1)

@@ -10,11 +10,12 @@ from ..mesh.stencils import locate
 from ..pde.one_factor_equation import OneFactorEquation
 from ..util.arrays import Array
 from .base_solution import BaseSolution
-from .sampling import HAIR, Pieces, Sampler, check_points, checked_samples, exponential_orders
+from .sampling import JUMP_OFFSET, Pieces, Sampler, check_points, checked_samples, exponential_orders
 
-_LINE_PIECES = 600
+_MIN_LINE_PIECES = 600
+"""By default a file has at least so many straight pieces, so that it looks smooth. It is empirical."""
 _INSET = 1e-14
-"""The relative distance by which a Lagrange cell's ends are moved in, to see its own side of a jump."""
+"""The relative distance by which a Lagrange cell's ends are moved in, so they take its side of a jump."""
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,11 @@ class IntervalSampler(Sampler):
             weighted = orders + (
                 exponential_orders(abs(coordinates.alpha) * widths) if coordinates.alpha else 0
             )
-            orders, units = np.maximum(weighted, exponential_orders(widths)), units + 1
+            orders = np.maximum(weighted, exponential_orders(widths))
+            units = units + 1
         check_points(int((orders + 1).sum()), "high_order=True", "fewer cells")
-        starts, x = np.cumsum(orders + 1) - orders - 1, np.empty((orders + 1).sum())
+        starts = np.cumsum(orders + 1) - orders - 1
+        x = np.empty((orders + 1).sum())
         blocks = []
         for order in np.unique(orders).tolist():
             alike = orders == order
@@ -72,20 +75,22 @@ class IntervalSampler(Sampler):
     def _spots(self, samples: int | None, rows: int) -> Array:
         """Return the nodes, points between them, and a point on each side of every kink and barrier."""
         equation, nodes = self.equation, self._nodes
-        (low, high), problem = equation.domain, equation.problem
+        problem = equation.problem
+        low, high = equation.domain
         cells = len(nodes) - 1
         if samples is None:
-            samples = max(self.solution.discretisation.degree, math.ceil(_LINE_PIECES / cells))
+            samples = max(self.solution.discretisation.degree, math.ceil(_MIN_LINE_PIECES / cells))
         samples = checked_samples(samples, lambda pieces: (cells * pieces + 1) * rows)
         x = np.interp(np.arange(cells * samples + 1) / samples, np.arange(cells + 1), nodes)
         spots = equation.state(x)
 
         sharp = np.array([*problem.payoff.kinks, *(problem.barrier.levels if problem.barrier else ())])
-        beside = (sharp + HAIR * np.array([[-1], [0], [1]]) * problem.axis.spot_derivative(sharp)).ravel()
+        beside = (
+            sharp + JUMP_OFFSET * np.array([[-1], [0], [1]]) * problem.axis.spot_derivative(sharp)
+        ).ravel()
         fixed = np.unique([low, high, *beside[(beside > low) & (beside < high)]])
         # A node that went through a logarithm is no longer exactly on the end or the kink that it stands for.
         right = np.searchsorted(fixed[1:-1], spots) + 1
-        apart = np.minimum(
-            spots - fixed[right - 1], fixed[right] - spots
-        ) > HAIR / 2 * problem.axis.spot_derivative(spots)
+        distances = np.minimum(spots - fixed[right - 1], fixed[right] - spots)
+        apart = distances > JUMP_OFFSET / 2 * problem.axis.spot_derivative(spots)
         return np.union1d(spots[apart], fixed)

@@ -1,4 +1,4 @@
-"""What `solve` makes of its arguments with one factor."""
+"""`solve` with one factor: from the user's arguments to a solution."""
 
 import dataclasses
 import math
@@ -17,7 +17,7 @@ from ..pde.one_factor import OneFactorProblem
 from ..pde.one_factor_equation import OneFactorEquation
 from ..pde.posing import pose
 from ..pde.system import Space
-from ..stepping.boundary import conditions_for
+from ..stepping.boundary import has_data
 from ..stepping.contract import Contract
 from ..stepping.interval_layer import IntervalLayer
 from ..stepping.layer import roles_of
@@ -32,7 +32,7 @@ from .solution import Solution
 
 
 def solve_on_interval(option: Option, model: Model, choices: Choices, started: float) -> Solution:
-    """Check the choices as one factor needs them, and solve."""
+    """Check the user's choices, and solve a problem with one factor."""
     space = choices.space
     if isinstance(space, CellElements):
         raise InputError(f"{type(space).__name__} need a model with two factors; use FiniteElements for one")
@@ -43,13 +43,12 @@ def solve_on_interval(option: Option, model: Model, choices: Choices, started: f
     settings = _settings(problem, choices.march)
     equations = layer_equations(problem, choices.coordinates, ends, spots, choices.source)
     if has_default_cells(space) and (kinks := undeclared_kinks(equations[0])):
-        payoff = dataclasses.replace(option.payoff, kinks=(*option.payoff.kinks, *kinks))
-        problem = problem.with_terms(payoff=payoff)
+        problem = _with_kinks(problem, kinks)
         equations = layer_equations(problem, choices.coordinates, ends, spots, choices.source)
     if problem.nonlinear and _needs_monotone(equations[0], choices):
         space = line_space("fd") if choices.space is None else space
         settings = monotone_settings(settings, space, choices.march["scheme"])
-        # One step to an interval is no attempt at accuracy.
+        # A user who takes one step between events does not expect accuracy, and gets no warning.
         if settings.steps is None or settings.steps >= len(problem.dates):
             warn_unless_monotone(space, settings.scheme)
     if isinstance(space, LineSpace):
@@ -71,15 +70,18 @@ def _settings(problem: OneFactorProblem, march: dict[str, Any]) -> MarchSettings
     return MarchSettings.read(problem.maturity, american_from, **march, nonlinear=problem.nonlinear)
 
 
+def _with_kinks(problem: OneFactorProblem, kinks: list[float]) -> OneFactorProblem:
+    """Return the problem with further kinks declared in the user's payoff."""
+    payoff = dataclasses.replace(problem.option.payoff, kinks=(*problem.payoff.kinks, *kinks))
+    return problem.with_terms(payoff=payoff)
+
+
 def _needs_monotone(equation: OneFactorEquation, choices: Choices) -> bool:
+    """Tell whether only a monotone method is sure to converge to the viscosity solution."""
     problem = equation.problem
     if kinks := undeclared_kinks(equation):
-        payoff = dataclasses.replace(problem.option.payoff, kinks=(*problem.payoff.kinks, *kinks))
-        problem = problem.with_terms(payoff=payoff)
-    own_data = any(
-        getattr(each, "data", None) is not None for each in conditions_for(choices.boundary).values()
-    )
-    return problem.needs_monotone(equation.domain, own_data or choices.source is not None)
+        problem = _with_kinks(problem, kinks)
+    return problem.needs_monotone(equation.domain, has_data(choices.boundary) or choices.source is not None)
 
 
 def pose_between(

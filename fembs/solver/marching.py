@@ -1,4 +1,4 @@
-"""What `solve` does in any dimension: it takes the user's choices, and marches a discretised contract."""
+"""The part of `solve` that is the same in any dimension: the march, and what it costs."""
 
 import time
 from collections.abc import Callable
@@ -74,7 +74,7 @@ class Stats:
 class March(NamedTuple):
     """A system, its coefficients at the stored times, and what they cost.
 
-    A loaded solution has no system, and in its place the `rates` ∂u/∂τ that theta needs.
+    A loaded solution has no system. It has the `rates` ∂u/∂τ instead, which theta needs.
     """
 
     system: System | None

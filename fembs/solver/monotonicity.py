@@ -1,6 +1,6 @@
 """The methods that are sure to find the viscosity solution of a nonlinear equation.
 
-Where the data are rough and gamma changes sign, any other may converge to a wrong price, or not at all.
+Where the data are rough and gamma changes sign, other methods may converge to a wrong price, or not at all.
 """
 
 import dataclasses
@@ -14,7 +14,7 @@ from ..stepping.schemes.theta import ImplicitEuler, Theta
 from ..stepping.settings import MarchSettings
 
 _EFFORT = 0.1
-"""The share of implicit Euler's usual steps that settles such a price to 0.1%. It is empirical."""
+"""The fraction of implicit Euler's usual steps that gives such a price to 0.1%. It is empirical."""
 
 
 def monotone_settings(settings: MarchSettings, space: Space, given_scheme: object) -> MarchSettings:
@@ -30,7 +30,7 @@ def _is_implicit_euler(scheme: Scheme) -> bool:
 
 
 def warn_unless_monotone(space: Space, scheme: Scheme) -> None:
-    """Say which of the space and the scheme lacks the property, if either does."""
+    """Warn if the space or the scheme is not monotone, and say which."""
     lacking = []
     if not isinstance(space, FiniteDifferences):
         lacking.append(f"the space {type(space).__name__}")

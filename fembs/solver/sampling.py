@@ -1,4 +1,4 @@
-"""What cuts a solution's cells into those of a file."""
+"""The base of the samplers, which divide a solution's cells into the cells of a ParaView file."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,10 +11,13 @@ from ..util import checks
 from ..util.arrays import Array
 
 MAX_POINTS = 5_000_000
-HAIR = 1e-9
+JUMP_OFFSET = 1e-9
 """The relative distance of the points that are added beside a jump, to keep it sharp."""
 
-_ROUNDING, _HIGHEST_RAISED_ORDER = 1e-13, 14
+_ROUNDING = 1e-13
+"""The relative error to which a Lagrange cell interpolates eˣ."""
+_HIGHEST_RAISED_ORDER = 14
+"""The highest order to which a Lagrange cell is raised for that. It is empirical."""
 
 
 class Pieces(NamedTuple):
@@ -58,7 +61,7 @@ class Sampler(ABC):
 
     @abstractmethod
     def straight(self, samples: int | None, copies: int = 1) -> Pieces:
-        """Cut each side of a cell into so many `samples`. The file is to hold `copies` of the points."""
+        """Cut each side of a cell into `samples` pieces. The size limit counts `copies` of the points."""
 
     @abstractmethod
     def lagrange(self) -> Pieces:

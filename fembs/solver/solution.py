@@ -28,10 +28,9 @@ from .saved.spaces import SavedInterval
 class ExerciseBoundary:
     """The exercise region over time: at each of `times`, the spots from `lower` to `upper`.
 
-    An end is NaN when exercise is nowhere optimal, and a bound (0 or infinity, for a stock) when
-    the region runs out of the domain.
-    So a put's boundary is `upper` and a call's is `lower`; under negative rates both can matter.
-    Where the region has several parts, these are its outermost ends.
+    An end is NaN when exercise is nowhere optimal. It is the model's bound (0 or infinity, for a stock) when
+    the region runs out of the domain. So a put's boundary is `upper` and a call's is `lower`; under negative
+    rates both can matter. Where the region has several parts, these are its outermost ends.
     """
 
     times: Array
@@ -58,14 +57,15 @@ class Solution(BaseSolution):
 
     def _takes_theta_from_system(self, t: float) -> bool:
         if isinstance(self.problem, AveragingProblem):
-            # The system's rate compares options on different averages, which is not the passing of time.
+            # At each time u is the price of an option on a different average, so u′ is not theta.
             return False
         # The pricing equation would need the user's functions, which a saved solution cannot keep.
         own = self.discretisation.has_own_forms or self.equation.source or not has_only_numbers(self.model)
         return bool(own) or t >= self.problem.schedule.american_from
 
     def _describe_mesh(self) -> dict[str, str]:
-        (low, high), degrees = self.domain, self.discretisation.degrees
+        low, high = self.domain
+        degrees = self.discretisation.degrees
         degree = f"{degrees.min()} to {degrees.max()}" if np.ptp(degrees) else f"{degrees[0]}"
         return {
             "domain": f"[{low:g}, {high:g}], in {self.equation.coordinates.name} coordinates",

@@ -71,7 +71,7 @@ def solve(
         Spots that a chosen domain has to hold.
     boundary : condition, pair or mapping, optional
         `Dirichlet`, `Neumann` or `ZeroGamma` (or "dirichlet", "neumann", "zero-gamma") for both ends, or
-        for "lower" and "upper" apart. The default is the value of the payoff's asymptote.
+        for "lower" and "upper" separately. The default is the value of the payoff's asymptote.
     source : callable, optional
         A source term ``f(spot, t)``, in money per year, as for a manufactured solution.
     linear_solver : LinearSolver or str
@@ -112,4 +112,6 @@ def solve(
     choices = Choices(space, coordinates, domain, spot, boundary, source, march)
     if isinstance(getattr(option, "payoff", None), Asian):
         return solve_asian(option, model, choices, started)
-    return (solve_on_interval if model.factors == 1 else solve_on_cells)(option, model, choices, started)
+    if model.factors == 1:
+        return solve_on_interval(option, model, choices, started)
+    return solve_on_cells(option, model, choices, started)

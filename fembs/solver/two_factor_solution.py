@@ -43,7 +43,8 @@ class TwoFactorSolution(BaseSolution):
         super().__init__(contract, march, None if waiting else factored)
 
     def _describe_mesh(self) -> dict[str, str]:
-        space, extent = self.discretisation, (f"[{x.min():g}, {x.max():g}]" for x in self.mesh.points.T)
+        space = self.discretisation
+        extent = [f"[{x.min():g}, {x.max():g}]" for x in self.mesh.points.T]
         return {
             "domain": f"within {' × '.join(extent)}, in {self.equation.coordinates} coordinates",
             "cells": f"{len(space.maps):,} {space.maps.shape.name}s of degree {space.degree}",
