@@ -26,7 +26,7 @@ def command(
     ] = None,
     refine: Annotated[str, Flag(metavar="h|p|hp|time", help="What to refine.")] = "h",
 ) -> None:
-    """Refine several methods, and set their errors against unknowns and against time.
+    """Refine several methods, and compare their errors by unknowns and by time.
 
     \b
     Example:

@@ -35,7 +35,7 @@ class ContractOptions(ModelOptions):
     """A contract, a model and spots, as typed."""
 
     payoff: Annotated[str, Argument(metavar="PAYOFF", help=f"One of {', '.join(PAYOFF_NAMES)}.")]
-    strike: Annotated[float, Flag(help="The strike, in money; negative only on what can be negative.")]
+    strike: Annotated[float, Flag(help="The strike, in money; negative only if the underlying can be.")]
     maturity: Annotated[float, Flag(help="Years to expiry.")]
     spot: Annotated[
         list[str] | None,
@@ -55,14 +55,14 @@ class ContractOptions(ModelOptions):
     lower_barrier: Annotated[float | None, Flag(help="A barrier below the spot.")] = None
     upper_barrier: Annotated[float | None, Flag(help="A barrier above the spot.")] = None
     barrier_date: Annotated[
-        list[float] | None, Flag(help="A time at which alone the barrier is watched; repeat for more.")
+        list[float] | None, Flag(help="Monitor the barrier only at this time; repeat for more.")
     ] = None
     barrier_dates: Annotated[
         int | None,
-        Flag(metavar="N", help="Watch the barrier on N equally spaced dates, the last at maturity."),
+        Flag(metavar="N", help="Monitor the barrier on N equally spaced dates, the last at maturity."),
     ] = None
     barrier_window: Annotated[
-        str | None, Flag(metavar="START,END", help="The only period in which the barrier is watched.")
+        str | None, Flag(metavar="START,END", help="The only period in which the barrier is monitored.")
     ] = None
     knock: Annotated[str | None, Flag(help="out or in. [default: out]")] = None
     rebate: Annotated[float | None, Flag(help="Paid at the hit (out), or at expiry if never hit (in).")] = (

@@ -8,7 +8,6 @@ from typer import Option as Flag
 from ..errors import InputError
 from ..fem.cells.quad_space import QuadElements
 from ..fem.cells.triangle_space import TriangleElements
-from ..io.meshes import read_mesh
 from ..models.two_assets.model import TwoAssets
 from ..pde.model import Model
 from ..stepping.boundary import KnockOut
@@ -47,14 +46,9 @@ class FactorOptions:
             if options.boundary is not None:
                 raise InputError("--boundary sets every boundary, so it cannot go with --knock-out")
             settings["boundary"] = dict(map(_knock_out, self.knock_out))
-        mesh: Any = options.mesh or "graded"
-        if mesh not in ("graded", "uniform"):
-            mesh = read_mesh(mesh)
-        kind = (
-            QuadElements
-            if self.quads or (not isinstance(mesh, str) and mesh.cells.shape[1] == 4)
-            else TriangleElements
-        )
+        mesh = options.given_mesh() or "graded"
+        has_quads = not isinstance(mesh, str) and mesh.cells.shape[1] == 4
+        kind = QuadElements if self.quads or has_quads else TriangleElements
         space = kind(method, degree=options.degree, cells=options.cells, mesh=mesh)
         return {"space": space, **settings}
 

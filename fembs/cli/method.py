@@ -9,6 +9,7 @@ from typer import Option as Flag
 
 from ..errors import InputError
 from ..io.meshes import read_mesh
+from ..mesh.mesh import Mesh
 from ..pde.system import Space
 from ..solver.cell_setup import TWO_FACTOR_SCHEMES
 from ..solver.methods import METHODS, make_space, takes
@@ -27,7 +28,7 @@ Method = Annotated[str, Flag(help=f"One of {', '.join(METHODS)}.")]
 
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions:
-    """All the arguments of `solve` but the method's name, as typed."""
+    """The arguments of `solve` as they were typed, except the method's name."""
 
     degree: Annotated[int | None, Flag(help="The degree of a finite element. [default: 4]")] = None
     cells: Annotated[int | None, Flag(help="The number of intervals.")] = None
@@ -63,29 +64,35 @@ class MethodOptions:
     linear_solver: Annotated[str, Flag(help=f"One of {', '.join(LINEAR_SOLVERS)}.")] = "direct"
     exercise_solver: Annotated[str, Flag(help="policy or psor, for American exercise.")] = "policy"
 
+    def given_mesh(self) -> Mesh | str | None:
+        """Return the name of a kind of mesh, or the mesh in the file that --mesh names."""
+        if self.mesh is None or self.mesh in ("graded", "uniform"):
+            return self.mesh
+        if not Path(self.mesh).exists():
+            raise InputError(f"--mesh must be graded, uniform or a mesh file, but {self.mesh} does not exist")
+        return read_mesh(self.mesh)
+
     def space(self, method: str) -> Space:
         """Return the space of the named method."""
-        mesh: Any = self.mesh
-        if mesh not in (None, "graded", "uniform"):
-            if not Path(mesh).exists():
-                raise InputError(f"--mesh must be graded, uniform or a mesh file, but {mesh} does not exist")
-            mesh = read_mesh(mesh)
         return make_space(
             method,
             degree=self.degree,
             cells=self.cells,
-            mesh=mesh,
+            mesh=self.given_mesh(),
             shape=self.shape,
             smoothing=self.smoothing,
             penalty=self.penalty,
         )
 
     def spaces(self, methods: Sequence[str]) -> list[Space]:
-        """Return the methods' spaces. Each gets the flags that apply to it; any other is refused."""
+        """Return the methods' spaces. Each gets the flags that apply to it.
+
+        A flag that applies to none of them is refused.
+        """
         names = "degree", "shape", "smoothing", "penalty"
-        partial = [name for name in names if any(takes(m, name) for m in methods)]
+        applicable = [name for name in names if any(takes(m, name) for m in methods)]
         return [
-            replace(self, **{name: None for name in partial if not takes(method, name)}).space(method)  # type: ignore[arg-type]
+            replace(self, **{name: None for name in applicable if not takes(method, name)}).space(method)  # type: ignore[arg-type]
             for method in methods
         ]
 

@@ -42,7 +42,7 @@ def _show(quote: Quote, contract: ContractOptions, tol: float | None, as_json: b
     if as_json:
         print_json(columns)
         return
-    # The value is shown to the digit that the tolerance vouches for, and never to fewer than six.
+    # The value is shown to as many decimals as the tolerance has, and at least six.
     decimals = min(max(math.ceil(-math.log10(tol or 1e-6 * abs(contract.strike) or 1e-6) - 1e-9), 6), 16)
     styles = {"spot": ".10g", "value": f".{decimals}f", "error": ".1e"}
     print_columns(

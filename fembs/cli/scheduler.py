@@ -58,7 +58,7 @@ class _KillablePool(ProcessPoolExecutor):
         return future
 
     def close_worker_ends(self) -> None:
-        """Let go of the workers' ends of the pipes, or a half-sent message would block for ever."""
+        """Close the workers' ends of the pipes, or a half-sent message would block for ever."""
         with suppress(OSError):
             self._call_queue._reader.close()
             self._result_queue._writer.close()

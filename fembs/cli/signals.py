@@ -17,12 +17,12 @@ from ..util.parallel import thread_pool
 Result = TypeVar("Result")
 _ENDING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _ECHO_SECONDS = 1.0
-"""A signal so soon after another is ignored, or it would break off the tidying. `timeout` sends two."""
+"""A signal so soon after another is ignored, or it would interrupt the clean-up. `timeout` sends two."""
 _RETRY_SECONDS = 0.05
 
 
 class _Interrupter:
-    """The handler of signals, and of the interrupts that Python drops."""
+    """Turns signals into KeyboardInterrupt, and resends those whose exception Python had to discard."""
 
     def __init__(self, stack: ExitStack) -> None:
         self.received: list[signal.Signals] = []
@@ -83,9 +83,9 @@ def interruptibly(work: Callable[[], Result]) -> Result:
 
 @contextmanager
 def shielding_children() -> Iterator[None]:
-    """Keep a terminal's signals from the processes started within, each of which would print a traceback.
+    """Block a terminal's signals in the processes started within, or each would print a traceback.
 
-    They inherit the blocked signals, so these are kept off even while they start.
+    The processes inherit the signal mask, so it protects them even while they start.
     """
     if not hasattr(signal, "pthread_sigmask"):
         yield

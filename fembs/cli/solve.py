@@ -53,20 +53,22 @@ class FileOptions:
     ] = None
 
     def __post_init__(self) -> None:
-        if self.out is None and (self.out_time or self._shapes_the_export):
+        if self.out is None and (self.out_time or self._has_paraview_flags):
             raise InputError(
                 "--surface, --out-time and --samples need --out, as do --high-order, --scale-axes and "
                 "--window"
             )
-        if self._saves and self._shapes_the_export:
+        if self._saves and self._has_paraview_flags:
             raise InputError(
                 f"{self.out} saves the whole solution; leave out the flags for ParaView, or write a .vtu file"
             )
         if self.out is not None:
-            (writable if self._saves else suffix_of)(self.out)
+            # Both raise `InputError`, so that a bad name is refused before the solve.
+            check = writable if self._saves else suffix_of
+            check(self.out)
 
     @property
-    def _shapes_the_export(self) -> bool:
+    def _has_paraview_flags(self) -> bool:
         return (
             self.surface
             or self.high_order
@@ -134,14 +136,10 @@ def command(
       fembs solve put --strike 100 --maturity 1 --rate 0.03 --vol 0.15 --exercise american --out put.pvd
     """  # noqa: D301
     option, model, spots = contract.option(), contract.model(), contract.spots
-    two_factors = model.factors == 2
     export_arguments = file.export_arguments(model.factors)
     settings = factors.arguments(options, method, model)
     solution = interruptibly(lambda: solve(option, model, spot=spots, store=file.store, **settings))
-    # Linear triangles have no second derivatives.
-    names = (
-        ("value", "delta") if two_factors and options.degree == 1 else ("value", "delta", "gamma", "theta")
-    )
+    names = ("value", "delta", "gamma", "theta") if solution.has_curvature else ("value", "delta")
     columns = {"spot": spots, **{name: getattr(solution, name)(spots) for name in names}}
     file.write(solution, export_arguments)
     stats = solution.stats

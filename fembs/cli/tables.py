@@ -24,7 +24,8 @@ class TableOptions:
     """How many levels to run, where to run them, and where the table goes."""
 
     levels: Annotated[
-        int | None, Flag(help="How many levels. [default, with one factor: 5 in h, 10 in p, 6 in time]")
+        int | None,
+        Flag(help="How many levels. [default, with one factor: 5 in h, 10 in p, 7 in hp, 6 in time]"),
     ] = None
     out: Annotated[
         list[Path] | None,
@@ -44,7 +45,7 @@ class TableOptions:
     as_json: AsJson = False
 
     def __post_init__(self) -> None:
-        # A slip in a name should show before a long run, not after it.
+        # A mistyped name is refused before a long run, not after it.
         check_path(self.plot)
         for name in self.column or ():
             checks.choice("--column", name, dict.fromkeys([*SHARED_COLUMNS, "estimate", "effectivity"]))

@@ -17,7 +17,7 @@ from ..util.arrays import Array
 from .dimensions import geometry_of
 from .hp import check_hp, hp_refined
 from .indicators import Estimate, check_goal, dual_weighted, hierarchical
-from .level import LEAST_NOISE, MOST_NOISE, Outcome, exhausted, finer, first_steps, floors, sizes
+from .level import MAX_NOISE, MIN_NOISE, STALLED_RATIO, Outcome, exhausted, finer, first_steps, floors, sizes
 from .norms import MEASURES
 from .notes import far_field_notes
 from .polygon_note import polygon_notes
@@ -28,7 +28,8 @@ from .running import reported_failure
 from .sequences import level_count
 from .setups import Setup
 
-_TIME_SHARE = 0.02
+_TIME_FRACTION = 0.02
+"""The steps are doubled until the time error is below this fraction of the estimate. It is empirical."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,7 +45,7 @@ class Adaptation(Study):
     space : Space
         The method on that mesh, for use in `solve`.
     indicators : ndarray
-        Each cell's part in the last estimate, in money: L2 norms, or signed terms of the error at the goal.
+        Each cell's contribution to the last estimate, in money: an L2 norm, or with a goal a signed term.
     goal : ndarray or None
         The spot whose price the mesh is adapted to.
     """
@@ -56,6 +57,8 @@ class Adaptation(Study):
 
 
 class _Round(NamedTuple):
+    """A solve on one mesh, with its time error in each measure and the size of one rounding error."""
+
     setup: Setup
     solution: AnySolution
     estimate: Estimate
@@ -97,7 +100,7 @@ def adapt(
     levels : int, optional
         The most solves to make. With 1, you get the indicators of the given mesh.
     fraction : float
-        Dörfler's share: the fewest cells that hold this much of the estimate (squared, in L2) are refined.
+        Dörfler's parameter: the fewest cells that hold this much of the estimate (squared, in L2) are marked.
     reference : callable, Solution or "richardson", optional
         As for `study`, but a finer solve is made only if asked for.
     progress : bool, optional
@@ -116,13 +119,15 @@ def adapt(
     if in_hp:
         check_hp(setup)
     setup = first = _first_setup(setup, goal)
-    geometry, count = geometry_of(model), level_count(setup, "adaptive-hp" if in_hp else "adaptive", levels)
+    geometry = geometry_of(model)
+    count = level_count(setup, "adaptive-hp" if in_hp else "adaptive", levels)
     if tol is not None:
         tol = checks.number("tol", tol, above=0)
     elif levels is None:
         tol = 10.0 ** (geometry.dimension - 7) * geometry.scale(setup)
     known = known_reference(reference, setup)
-    fixed, focused = setup["steps"] is not None, goal is not None
+    fixed_steps = setup["steps"] is not None
+    has_goal = goal is not None
     setup = first_steps(setup if known is None else known.imposed(setup))
 
     rounds: list[_Round] = []
@@ -130,11 +135,11 @@ def adapt(
     with reporting(None if tol else count, progress) as report:
         try:
             while True:
-                rounds.append(last := _round(setup, focused, fixed))
+                rounds.append(last := _round(setup, has_goal, fixed_steps))
                 report(f"level {len(rounds)}: estimate {last.estimate.total:.2e}")
-                if (reason := _reason_to_stop(rounds, tol, focused)) is not None or len(rounds) == count:
+                if (reason := _reason_to_stop(rounds, tol, has_goal)) is not None or len(rounds) == count:
                     break
-                setup = _refined(last, _marked(last.estimate.blame, fraction), in_hp)
+                setup = _refined(last, _marked(last.estimate.marking_weights, fraction), in_hp)
             if known is None and reference is not None:
                 known = computed_reference([rounds[0].setup, last.setup], same_space=False)
         except (KeyboardInterrupt, Exception) as error:
@@ -143,7 +148,7 @@ def adapt(
             reason = ""
             failures.append(reported_failure(f"level {len(rounds) + 1}", error))
 
-    columns, notes = _columns(rounds, known, focused)
+    columns, notes = _columns(rounds, known, has_goal)
     notes += polygon_notes(first, known)
     last = rounds[-1]
     if stopped_short := reason or (reason is None and tol):
@@ -165,7 +170,7 @@ def adapt(
         solution=solution,
         space=last.setup["space"],
         indicators=last.estimate.indicators,
-        goal=setup["spot"].ravel() if focused else None,
+        goal=setup["spot"].ravel() if has_goal else None,
     )
 
 
@@ -187,25 +192,33 @@ def _first_setup(setup: Setup, goal: ArrayLike | None) -> Setup:
     return setup
 
 
-def _round(setup: Setup, focused: bool, fixed: bool) -> _Round:
+def _controlled_measure(has_goal: bool) -> int:
+    """Return the place in `MEASURES` of the error that is estimated."""
+    return MEASURES.index("point" if has_goal else "l2")
+
+
+def _round(setup: Setup, has_goal: bool, fixed_steps: bool) -> _Round:
     """Solve and estimate on one mesh, with enough steps for the time error not to matter."""
-    geometry, watched = geometry_of(setup.model), MEASURES.index("point" if focused else "l2")
+    geometry = geometry_of(setup.model)
+    measure = _controlled_measure(has_goal)
     solution = setup.solve()
     probes = geometry.probes(setup, solution)
     field = geometry.field(solution, probes.points)
-    noise = probes.rounding(field)[watched]
+    noise = probes.rounding(field)[measure]
     estimate = (
-        dual_weighted(setup, solution, setup["spot"]) if focused else hierarchical(setup, solution, probes)
+        dual_weighted(setup, solution, setup["spot"]) if has_goal else hierarchical(setup, solution, probes)
     )
     time_errors = np.full(len(MEASURES), np.inf)
     while (better := finer(setup, solution, "time")) is not None:
         better_field = geometry.field(better[1], probes.points)
-        time_errors, before = probes.norms(better_field - field), time_errors[watched]
-        stalled = 0.6 * before < time_errors[watched] < MOST_NOISE * noise
-        small = time_errors[watched] <= max(_TIME_SHARE * abs(estimate.total), LEAST_NOISE * noise)
-        if fixed or small or stalled or exhausted(setup, solution, "time"):
+        before = time_errors[measure]
+        time_errors = probes.norms(better_field - field)
+        stalled = STALLED_RATIO * before < time_errors[measure] < MAX_NOISE * noise
+        small = time_errors[measure] <= max(_TIME_FRACTION * abs(estimate.total), MIN_NOISE * noise)
+        if fixed_steps or small or stalled or exhausted(setup, solution, "time"):
             break
-        (setup, solution), field = better, better_field
+        setup, solution = better
+        field = better_field
     return _Round(setup, solution, estimate, np.nan_to_num(time_errors, posinf=0.0), noise)
 
 
@@ -221,22 +234,24 @@ def _refined(last: _Round, marked: Array, in_hp: bool) -> Setup:
     return hp_refined(last.setup, last.solution, better, marked)
 
 
-def _reason_to_stop(rounds: list[_Round], tol: float | None, focused: bool) -> str | None:
-    """Return why refinement cannot go on; "" if it need not, and None if it should."""
+def _reason_to_stop(rounds: list[_Round], tol: float | None, has_goal: bool) -> str | None:
+    """Return None to go on refining, "" if the tolerance is met, or else the reason why it cannot be."""
     last = rounds[-1]
+    bound = last.estimate.bound
+    unknowns = last.solution.stats.unknowns
     # Halving the step removes at least half of the time error.
-    bound, in_time = last.estimate.bound, 2 * last.time_errors[MEASURES.index("point" if focused else "l2")]
-    unknowns, swamped = last.solution.stats.unknowns, bool(tol) and bound < 0.1 * in_time
+    in_time = 2 * last.time_errors[_controlled_measure(has_goal)]
+    time_dominates = bool(tol) and bound < 0.1 * in_time
     if tol and bound + in_time <= tol:
         return ""
-    if bound < LEAST_NOISE * last.noise or (swamped and in_time < MOST_NOISE * last.noise):
+    if bound < MIN_NOISE * last.noise or (time_dominates and in_time < MAX_NOISE * last.noise):
         return f"the estimate, {bound:.1e}, is at the level of rounding errors"
-    if swamped:
+    if time_dominates:
         return f"the time error is about {in_time:.1e}; give more steps"
     best = min(rounds, key=lambda each: each.estimate.bound)
     if unknowns > max(3 * best.solution.stats.unknowns, 200):
         return f"the estimate stopped falling at {best.estimate.bound:.1e}"
-    if unknowns > geometry_of(last.setup.model).most_unknowns:
+    if unknowns > geometry_of(last.setup.model).max_unknowns:
         return f"the estimate is still {bound:.1e} with {unknowns:,} unknowns; raise the degree"
     return None
 
@@ -249,27 +264,29 @@ def _marked(weights: Array, fraction: float) -> Array:
 
 
 def _columns(
-    rounds: list[_Round], reference: Reference | None, focused: bool
+    rounds: list[_Round], reference: Reference | None, has_goal: bool
 ) -> tuple[dict[str, Array], list[str]]:
     geometry = geometry_of(rounds[0].setup.model)
     estimates = np.array([each.estimate.total for each in rounds])
     outcomes, true_errors = [], []
     for setup, solution, _, time_errors, _ in rounds:
-        errors, causes, noise = np.full(len(MEASURES), np.nan), {"time": time_errors}, np.zeros(len(MEASURES))
+        errors = np.full(len(MEASURES), np.nan)
+        noise = np.zeros(len(MEASURES))
+        causes: dict[str, Array | float] = {"time": time_errors}
         split = None
         if reference is not None:
-            probes, exact = reference.beside(setup, solution)
+            probes, exact = reference.sampled_for(setup, solution)
             difference = geometry.field(solution, probes.points) - exact
             errors, noise = probes.norms(difference), probes.rounding(exact)
-            causes |= {"reference": reference.errors, "rounding": LEAST_NOISE * noise}
-            true_errors.append(difference[0, probes.chosen][0] if focused else errors[0])
+            causes |= {"reference": reference.errors, "rounding": MIN_NOISE * noise}
+            true_errors.append(difference[0, probes.at_spots][0] if has_goal else errors[0])
             split = geometry.split(solution, probes, difference[0])
         outcomes.append(
-            Outcome(sizes(setup, solution), errors, floors(errors, causes), MOST_NOISE * noise, split)
+            Outcome(sizes(setup, solution), errors, floors(errors, causes), MAX_NOISE * noise, split)
         )
     columns, notes = series(range(1, len(rounds) + 1), outcomes, "dofs", geometry.dimension)
     # A mesh adapted to one spot is meant to be poor far from it.
-    notes += [] if focused else far_field_notes(outcomes, columns)
+    notes += [] if has_goal else far_field_notes(outcomes, columns)
     head = {name: columns.pop(name) for name in ("level", *outcomes[0].sizes)} | {"estimate": estimates}
     if reference is None:
         return head, []

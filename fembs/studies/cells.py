@@ -29,6 +29,7 @@ from .norms import Probes, Split, near_range
 from .setups import Setup
 
 _FIRST_CELLS = {"h": 4, "adaptive": 4, "p": 8, "time": 8}
+"""The default `cells` of the first level, by the kind of study. It is empirical."""
 
 
 class Cells(Geometry[TwoFactorSolution]):
@@ -36,18 +37,20 @@ class Cells(Geometry[TwoFactorSolution]):
 
     dimension = 2
     levels = {"h": 3, "p": 5, "time": 5, "adaptive": 25}  # noqa: RUF012
-    most_unknowns, most_steps = 60_000, 256
+    max_unknowns = 60_000
+    max_steps = 256
 
-    def _pilot(self, setup: Setup) -> Any:
+    def _smallest_solve(self, setup: Setup) -> Any:
         """Return the smallest solve that has the set-up's equation and domain."""
         mesh = setup["space"].mesh
         shape = {"cells": 2, "mesh": "uniform"} if isinstance(mesh, str) else {"mesh": mesh}
-        space, steps = type(setup["space"])(degree=1, **shape), self.intervals(setup)
+        space = type(setup["space"])(degree=1, **shape)
+        steps = self.intervals(setup)
         return setup.with_default_march(space=space, scheme="implicit-euler", steps=steps).solve()
 
     def equation(self, setup: Setup) -> TwoFactorEquation:
-        """Return the equation as `solve` would lay it out."""
-        return self._pilot(setup).equation
+        """Return the equation, with the domain and coordinates that `solve` would choose."""
+        return self._smallest_solve(setup).equation
 
     def completed(self, setup: Setup, purpose: str) -> Setup:
         """Check a set-up, and give it spots and a space of the size that suits a kind of study."""
@@ -59,7 +62,7 @@ class Cells(Geometry[TwoFactorSolution]):
             )
             space = dataclasses.replace(space, cells=cells)
         setup = setup.changed(space=space)
-        pilot = self._pilot(setup)
+        pilot = self._smallest_solve(setup)
         problem = pilot.equation.problem
         states = _middle(pilot, space) if setup["spot"] is None else setup.model.read_states(setup["spot"])[0]
         if not len(states):
@@ -69,7 +72,7 @@ class Cells(Geometry[TwoFactorSolution]):
         automatic = isinstance(space.mesh, str) and setup["domain"] is None and setup.option.barrier is None
         weighted = automatic and bool(states[:, list(problem.lognormal)].all())
         if weighted and problem.formula_is_slow and self.closed_form(setup):
-            # It cannot serve as data at low variance, so the ends in S go twice as far out.
+            # At low variance the formula is too slow for boundary data, so double the range of log S instead.
             spots = pilot.mesh.points[:, 0]
             setup = setup.changed(
                 domain=((spots.min() ** 2 / states[:, 0].min(), spots.max() ** 2 / states[:, 0].max()), None)
@@ -77,7 +80,7 @@ class Cells(Geometry[TwoFactorSolution]):
         return dataclasses.replace(setup, weighted=weighted)
 
     def scale(self, setup: Setup) -> float:
-        """Return the strike, or what stands for it."""
+        """Return the price scale of the problem, which is usually the strike."""
         return _problem(setup).scale
 
     def intervals(self, setup: Setup) -> int:
@@ -114,12 +117,12 @@ class Cells(Geometry[TwoFactorSolution]):
     def _raised(self, setup: Setup, more: int) -> int:
         if self.degree(setup) + more > setup["space"].max_degree:
             raise InputError(
-                f"degree {self.degree(setup)} leaves no room for the better solution that measures its "
+                f"degree {self.degree(setup)} is too high for a solution of higher degree to measure its "
                 f"error; use at most {setup['space'].max_degree - 2}"
             )
         return self.degree(setup) + more
 
-    def beyond(self, setups: Sequence[Setup]) -> tuple[Setup, Setup]:
+    def reference_setups(self, setups: Sequence[Setup]) -> tuple[Setup, Setup]:
         """Return a higher degree on the largest set-up's mesh or, for American exercise, a finer mesh."""
 
         def unknowns(setup: Setup) -> int:
@@ -141,24 +144,26 @@ class Cells(Geometry[TwoFactorSolution]):
     def probes(self, setup: Setup, solution: TwoFactorSolution) -> Probes:
         """Return Gauss points on the solution's cells, its vertices and the spots.
 
-        A payoff's kinks run out to the boundary, where the far field is rough. On an automatic domain that
-        is of no concern to prices, yet it would rule every norm, so there errors are weighted by `_nearness`.
+        A payoff's kinks run out to the boundary, where the far field is inaccurate. On an automatic domain
+        that does not affect the prices, but it would dominate the norms, so `_importance` weights the errors.
         """
         equation, space = solution.equation, solution.discretisation
-        local, shares = space.cell.rule(space.cell.highest_degree + 2)
+        local, rule_weights = space.cell.rule(space.cell.highest_degree + 2)
         inner = equation.state(space.maps.positions(local))
-        weights = np.abs(space.maps.metric(local)[1]) * shares * inner[..., equation.logarithms].prod(axis=-1)
+        weights = (
+            np.abs(space.maps.metric(local)[1]) * rule_weights * inner[..., equation.logarithms].prod(axis=-1)
+        )
         spots = setup.model.read_states(setup["spot"])[0]
         further = np.vstack([equation.state(space.nodes), spots])
-        homes = space.locate(equation.position(further))[0]
-        sides = np.ptp(equation.state(space.maps.corners[homes[-len(spots) :]]), axis=1)
+        containing = space.locate(equation.position(further))[0]
+        sides = np.ptp(equation.state(space.maps.corners[containing[-len(spots) :]]), axis=1)
         points = np.vstack([inner.reshape(-1, 2), further])
         return Probes(
             points,
             np.pad(weights.ravel(), (0, len(further))),
-            np.append(np.repeat(np.arange(len(inner)), len(local)), homes),
+            np.append(np.repeat(np.arange(len(inner)), len(local)), containing),
             np.arange(weights.size + len(further)) >= weights.size + len(space.nodes),
-            _nearness(points, spots, equation.problem) if setup.weighted else np.ones(len(points)),
+            _importance(points, spots, equation.problem) if setup.weighted else np.ones(len(points)),
             spacing=float(sides[:, : equation.problem.assets].min()) / space.degree,
         )
 
@@ -167,7 +172,7 @@ class Cells(Geometry[TwoFactorSolution]):
         problem = solution.equation.problem
         # Factors can share one range only if they are all lognormal.
         assets = problem.assets if all(problem.lognormal[: problem.assets]) else 1
-        landmarks = np.append(probes.points[probes.chosen, :assets], problem.landmark)
+        landmarks = np.append(probes.points[probes.at_spots, :assets], problem.landmark)
         axis = LOG if problem.lognormal[0] else SpotCoordinates()
         return probes.split(values, near_range(landmarks, problem.deviations[0], axis), assets)
 
@@ -238,10 +243,9 @@ def _problem(setup: Setup) -> TwoFactorProblem:
 def _middle(pilot: TwoFactorSolution, space: CellElements) -> Array:
     """Return the state at which to take pointwise errors if the user names none."""
     equation, problem = pilot.equation, pilot.equation.problem
-    candidates = [equation.state(np.median(pilot.discretisation.nodes, axis=0))]
-    candidates.insert(
-        0, np.array([problem.landmark, problem.landmark if all(problem.lognormal) else problem.starts[0, 1]])
-    )
+    second = problem.landmark if all(problem.lognormal) else problem.starts[0, 1]
+    median = equation.state(np.median(pilot.discretisation.nodes, axis=0))
+    candidates = [np.array([problem.landmark, second]), median]
     if all(problem.lognormal) and isinstance(space.mesh, str):
         central = np.sqrt(pilot.mesh.points.min(axis=0) * pilot.mesh.points.max(axis=0))
         candidates = [central, *candidates] if central.all() else candidates
@@ -252,10 +256,11 @@ def _middle(pilot: TwoFactorSolution, space: CellElements) -> Array:
     return states[on_mesh][:1]
 
 
-def _nearness(points: Array, spots: Array, problem: TwoFactorProblem) -> Array:
+def _importance(points: Array, spots: Array, problem: TwoFactorProblem) -> Array:
     """Return exp(−z²/2), where z grows from 0 among the spots to 5 at each far side of the domain.
 
-    It is linear in the logarithm of a lognormal factor, and otherwise in the factor. A bound is no far side.
+    z is linear in the logarithm of a lognormal factor, and otherwise in the factor itself. A side that is
+    one of the model's bounds is not a far side.
     """
     x, centres = problem.position_of(points), problem.position_of(spots)
     z = np.zeros_like(x)
@@ -267,7 +272,7 @@ def _nearness(points: Array, spots: Array, problem: TwoFactorProblem) -> Array:
 
 
 def _in_spots(model: Model, derivatives: Derivatives) -> Array:
-    """Make a field. Derivatives in a factor that is no spot, such as a variance, are left out."""
+    """Return a field. Derivatives in a factor that is not a spot, such as a variance, are set to 0."""
     field = np.column_stack([derivatives.value, derivatives.gradient, derivatives.hessian.reshape(-1, 4)]).T
     if model.assets == 1:
         field[[2, 4, 5, 6]] = 0
@@ -286,26 +291,27 @@ def _boundary_value(exact: Field, first: Array, second: Array, t: float) -> Arra
 
 @dataclass(frozen=True)
 class _Differenced:
-    """A function with differences of fourth order, which reach 0.2% of each spot beyond the mesh."""
+    """A user's function, with central differences of fourth order that go up to 0.2% beyond the mesh."""
 
     function: Callable[..., Any]
     model: Model
     units: Array
-    """What is added to the size of a state that can be negative, and so may be 0 within the mesh."""
+    """For each factor, a length added to |state| to make its step. It is 0 for a positive factor."""
 
     def value(self, states: Array, t: float) -> Array:
         return sample_in_time("reference", self.function, *states.T, t=t)
 
     def __call__(self, states: Array, t: float) -> Array:
-        steps, value = 1e-3 * (np.abs(states) + self.units), self.value(states, t)
+        steps = 1e-3 * (np.abs(states) + self.units)
+        value = self.value(states, t)
 
         def along(direction: tuple[int, int]) -> tuple[Array, Array]:
             far_back, back, ahead, far = (
                 self.value(states + k * steps * direction, t) for k in (-2, -1, 1, 2)
             )
-            return (8 * (ahead - back) - far + far_back) / 12, (
-                16 * (ahead + back) - far - far_back - 30 * value
-            ) / 12
+            first = (8 * (ahead - back) - far + far_back) / 12
+            second = (16 * (ahead + back) - far - far_back - 30 * value) / 12
+            return first, second
 
         v1, v11 = along((1, 0))
         v2 = v12 = v22 = np.zeros(len(states))

@@ -29,9 +29,9 @@ def compare(
     progress: bool | None = None,
     **settings: Any,
 ) -> Study:
-    """Run one refinement study for each method, to set error against unknowns and against time.
+    """Run one refinement study for each method, to compare their errors by unknowns and by time.
 
-    Each level takes just enough steps for its own accuracy, so the seconds are fair to coarse and fine alike.
+    Each level takes just enough steps for its own accuracy, so that the levels' seconds are comparable.
 
     Parameters
     ----------
@@ -64,6 +64,7 @@ def compare(
 
 
 def _describe(changes: Mapping[str, Any]) -> str:
+    """Return a label, such as "legendre p=4", for the settings that distinguish a method."""
     words = []
     for name, value in changes.items():
         if name == "space" and not isinstance(value, str):

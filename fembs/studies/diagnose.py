@@ -16,6 +16,7 @@ from ..util.arrays import Array, Matrix
 from ..util.display import pairs_html, pairs_text
 
 _DENSE_UP_TO = 1500
+"""Up to so many unknowns the matrices are treated as dense, and beyond it by iterations. It is empirical."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,7 +27,7 @@ class Diagnostics:
     ----------
     mass, operator : scipy.sparse.csr_array
         M and A as assembled, with no boundary conditions in them. A includes any jumps, and is then dense;
-        their nonlocal part is left out of the rows that a boundary value takes.
+        their nonlocal part is left out of the rows that a boundary condition replaces.
     free_mass, free_operator : scipy.sparse.csr_array
         M and A on the unknowns that the boundary conditions leave free. All else is computed from these.
     step : float
@@ -103,8 +104,8 @@ def diagnose(solution: AnySolution, *, t: float = 0.0) -> Diagnostics:
     Parameters
     ----------
     solution : Solution
-        The result of `solve`, for any method. Early exercise is a constraint, and no part of the matrices.
-        For a knock-in, they are those of the option that the hit starts.
+        The result of `solve`, for any method. Early exercise is a constraint, and is not in the matrices.
+        For a knock-in, they are those of the plain option.
     t : float
         The calendar time at which to take an operator that varies.
     """
@@ -115,7 +116,8 @@ def diagnose(solution: AnySolution, *, t: float = 0.0) -> Diagnostics:
         raise InputError("diagnose needs a linear equation, and this one is not; use a vol that is a number")
     size = space.size
     jumps = nonlocal_matrix(system, "diagnose")[:size, :size]
-    mass, operator = system.mass[:size, :size], system.operator(tau)[:size, :size] + jumps
+    mass = system.mass[:size, :size]
+    operator = system.operator(tau)[:size, :size] + jumps
     fixed = system.constrained[system.constrained < size]
     free = np.setdiff1d(np.arange(size), fixed)
     if not len(free):

@@ -8,6 +8,6 @@ from .line import Line
 
 
 def geometry_of(model: Model) -> Geometry:
-    """Return the line or the triangles, by the number of the model's factors."""
+    """Return the geometry for the number of the model's factors."""
     check_model(model)
     return Line() if model.factors == 1 else Cells()

@@ -76,7 +76,7 @@ def _rows(columns: Mapping[str, Sequence[str]]) -> Iterator[tuple[str, ...]]:
 
 def as_text(table: Table) -> str:
     """Return aligned columns, in as many blocks as the terminal's width needs."""
-    room = shutil.get_terminal_size((200, 24)).columns
+    terminal_width = shutil.get_terminal_size((200, 24)).columns
     padded = {}
     for name, cells in _shown(table).items():
         width = max(map(len, [_heading(name), *cells]))
@@ -88,14 +88,17 @@ def as_text(table: Table) -> str:
         if name in keys or name.endswith("_order"):
             continue
         group = [each for each in (name, f"{name}_order") if each in padded]
-        if blocks[-1] != keys and sum(len(padded[each][0]) + 2 for each in blocks[-1] + group) > room + 2:
+        if (
+            blocks[-1] != keys
+            and sum(len(padded[each][0]) + 2 for each in blocks[-1] + group) > terminal_width + 2
+        ):
             blocks.append(list(keys))
         blocks[-1] += group
     tables = [
         "\n".join("  ".join(row).rstrip() for row in _rows({name: padded[name] for name in block}))
         for block in blocks
     ]
-    remarks = [textwrap.fill(_cell("", remark), min(room, 110)) for remark in table.remarks]
+    remarks = [textwrap.fill(_cell("", remark), min(terminal_width, 110)) for remark in table.remarks]
     return "\n\n".join([*tables, "\n".join(remarks)])
 
 

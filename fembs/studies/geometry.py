@@ -11,14 +11,13 @@ from .norms import Probes, Split
 from .setups import Setup
 
 Field = Callable[[Array, float], Array]
-"""Takes spots and a calendar time to a field; see `norms`."""
-
+"""Maps spots and a calendar time to a field, as `norms` defines it."""
 
 SolutionT = TypeVar("SolutionT", Solution, TwoFactorSolution)
 
 
 class Geometry(ABC, Generic[SolutionT]):
-    """The operations on spaces and solutions that differ between intervals and triangles.
+    """The operations on spaces and solutions that differ between one factor and two.
 
     Attributes
     ----------
@@ -26,14 +25,14 @@ class Geometry(ABC, Generic[SolutionT]):
         The number of factors.
     levels : dict
         The default number of levels for each kind of refinement.
-    most_unknowns, most_steps : int
-        The sizes past which a study does not refine of its own accord.
+    max_unknowns, max_steps : int
+        The sizes beyond which a study does not refine unless it is told to.
     """
 
     dimension: int
     levels: dict[str, int]
-    most_unknowns: int
-    most_steps: int
+    max_unknowns: int
+    max_steps: int
 
     @abstractmethod
     def completed(self, setup: Setup, purpose: str) -> Setup:
@@ -41,7 +40,7 @@ class Geometry(ABC, Generic[SolutionT]):
 
     @abstractmethod
     def scale(self, setup: Setup) -> float:
-        """Return the strike, or what stands for it."""
+        """Return the price scale of the problem, which is usually the strike."""
 
     @abstractmethod
     def intervals(self, setup: Setup) -> int:
@@ -72,7 +71,7 @@ class Geometry(ABC, Generic[SolutionT]):
         """Return finite elements of a higher degree on the solution's mesh."""
 
     @abstractmethod
-    def beyond(self, setups: Sequence[Setup]) -> tuple[Setup, Setup]:
+    def reference_setups(self, setups: Sequence[Setup]) -> tuple[Setup, Setup]:
         """Return a set-up whose space is far better than all the given ones, and a somewhat coarser one."""
 
     @abstractmethod

@@ -16,17 +16,22 @@ from ..util.arrays import Array
 from .line import Line, split_cells
 from .setups import Setup
 
-RATIO = 0.5
-"""Of the widths of successive layers. The classical 0.15 suits x^α, but not a kink that has spread."""
-FIRST_DEGREE = 2
-"""Beside a kink, unless the user gives a degree: the least that has a gamma of its own."""
-_LEAST_DECAY = 1.0
+_GRADING = 0.5
+"""The ratio of the widths of neighbouring cells in a geometric mesh.
+
+The classical 0.15 suits a singularity like x^α, but is too steep for a kink that has diffused.
+"""
+_FIRST_DEGREE = 2
+"""The default degree beside a kink, which is the lowest that has a second derivative."""
+_MIN_DECAY = 1.0
 """A cell is smooth if its Legendre coefficients fall at least like exp(−n). It is empirical."""
-_MOST_POLLUTION = 5.0
-"""An error of this many times what the cell's degree leaves out was made at other times, as by an exercise
-boundary that passed through, and so calls for a split. It is empirical."""
+_MAX_POLLUTION = 5.0
+"""A cell is split if its error is this many times the tail of its Legendre series. It is empirical.
+
+Such an error was made at other times, for example by an exercise boundary that passed through the cell.
+"""
 _TAIL = 4
-"""The coefficients past a cell's degree that its better solution has."""
+"""The number of Legendre coefficients that the better solution has beyond a cell's degree."""
 
 
 def check_hp(setup: Setup) -> None:
@@ -59,7 +64,7 @@ def _has_degree(space: FiniteElements, degree: int) -> bool:
 def geometric_levels(setup: Setup, count: int) -> list[Setup]:
     """Return set-ups on geometric meshes. Each has one more layer at each kink, and one degree more.
 
-    The cells shrink by `RATIO` towards the kinks and barriers, and the degree rises by one with each layer
+    The cells shrink by `_GRADING` towards the kinks and barriers, and the degree rises by one with each layer
     away from them. On the first level the smallest cells are about a standard deviation wide.
     """
     space: FiniteElements = setup["space"]
@@ -68,8 +73,9 @@ def geometric_levels(setup: Setup, count: int) -> list[Setup]:
             "refine is 'hp', which lays out its own cells; leave out cells, mesh and a list of degrees, and "
             "give domain= for the ends"
         )
-    first = space.degree or FIRST_DEGREE if isinstance(space.element, str) else space.make_element().maxdeg
-    equation, setups = Line().equation(setup), list[Setup]()
+    first = (space.degree or _FIRST_DEGREE) if isinstance(space.element, str) else space.make_element().maxdeg
+    equation = Line().equation(setup)
+    setups = []
     for level in range(count):
         spots, layers = _geometric_mesh(equation, level)
         try:
@@ -82,7 +88,8 @@ def geometric_levels(setup: Setup, count: int) -> list[Setup]:
 
 def _geometric_mesh(equation: OneFactorEquation, level: int) -> tuple[Array, Array]:
     """Return the nodes as spots, and for each cell the number of cells between it and its kink."""
-    problem, coordinates, (low, high) = equation.problem, equation.coordinates, equation.domain
+    problem, coordinates = equation.problem, equation.coordinates
+    low, high = equation.domain
     barriers = problem.barrier.levels if problem.barrier else ()
     kinks = {spot for spot in (*problem.payoff.kinks, *barriers) if low <= spot <= high}
     kinks = kinks or {min(max(problem.landmark, low), high)}
@@ -91,16 +98,17 @@ def _geometric_mesh(equation: OneFactorEquation, level: int) -> tuple[Array, Arr
         ends = coordinates.position(np.array([left, right]))
         both = left in kinks and right in kinks
         for side in (side for side, spot in enumerate((left, right)) if spot in kinks):
-            kink, far = (left, right)[side], ends.mean() if both else ends[1 - side]
+            kink = (left, right)[side]
+            far = ends.mean() if both else ends[1 - side]
             deviation = (
                 problem.scales.deviation
                 * problem.axis.spot_derivative(kink)
                 / coordinates.spot_derivative(kink)
             )
             widths = abs(far - ends[side]) / deviation if deviation else 1.0
-            count = 1 + level + max(math.floor(math.log(widths, 1 / RATIO)), 0)
+            count = 1 + level + max(math.floor(math.log(widths, 1 / _GRADING)), 0)
             spots = np.append(
-                kink, coordinates.spot(ends[side] + (far - ends[side]) * RATIO ** np.arange(count)[::-1])
+                kink, coordinates.spot(ends[side] + (far - ends[side]) * _GRADING ** np.arange(count)[::-1])
             )
             if not both:
                 spots[-1] = (left, right)[1 - side]
@@ -115,7 +123,8 @@ def hp_refined(setup: Setup, solution: Solution, better: Solution, marked: Array
 
     `better` has a higher degree on the same mesh.
     """
-    space, degrees = setup["space"], solution.discretisation.degrees.copy()
+    space = setup["space"]
+    degrees = solution.discretisation.degrees.copy()
     raised = marked[_smooth(solution, better)[marked]]
     if len(raised) and not _has_degree(space, highest := int(degrees[raised].max()) + 1):
         raised = raised[degrees[raised] + 1 < highest]
@@ -130,15 +139,15 @@ def _smooth(solution: Solution, better: Solution) -> Array:
 
     With aₙ the better solution's coefficients, σ is fitted to |aₙ| ≈ C exp(−σn) from the cell's degree on.
     """
-    own, rich = (_legendre_sizes(each) for each in (solution, better))
+    own, enriched = (_legendre_sizes(each) for each in (solution, better))
     degrees = solution.discretisation.degrees
-    orders = np.minimum(degrees[:, None] + np.arange(_TAIL + 1), rich.shape[1] - 1)
-    tail = np.abs(np.take_along_axis(rich, orders, axis=1))
+    orders = np.minimum(degrees[:, None] + np.arange(_TAIL + 1), enriched.shape[1] - 1)
+    tail = np.abs(np.take_along_axis(enriched, orders, axis=1))
     # A function that is nearly even or odd in a cell has every other coefficient near 0.
     envelope = np.log(np.hypot(tail[:, :-1], tail[:, 1:]) + np.finfo(float).tiny)
     decay = -np.polyfit(np.arange(_TAIL), envelope.T, 1)[0]
-    error = np.linalg.norm(rich - np.pad(own, [(0, 0), (0, rich.shape[1] - own.shape[1])]), axis=1)
-    return (decay > _LEAST_DECAY) & (error < _MOST_POLLUTION * np.linalg.norm(tail[:, 1:], axis=1))
+    error = np.linalg.norm(enriched - np.pad(own, [(0, 0), (0, enriched.shape[1] - own.shape[1])]), axis=1)
+    return (decay > _MIN_DECAY) & (error < _MAX_POLLUTION * np.linalg.norm(tail[:, 1:], axis=1))
 
 
 def _legendre_sizes(solution: Solution) -> Array:

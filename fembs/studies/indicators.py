@@ -17,20 +17,31 @@ from .dimensions import geometry_of
 from .norms import Probes
 from .setups import Setup
 
-# Weights that cancel the first three powers of the step, for n, 2n, 3n and 4n steps.
 _EXTRAPOLATION = np.array([-1 / 6, 4, -27 / 2, 32 / 3])
+"""Richardson's weights for n, 2n, 3n and 4n steps, derived to cancel the first three powers of the step."""
 
 
 class Estimate(NamedTuple):
-    """An estimated error, each cell's part in it, the bound that those add up to, and each cell's blame.
+    """An estimate of the error in space.
 
-    `better` is the solution of higher degree, if the estimate made one.
+    Attributes
+    ----------
+    total : float
+        The estimate itself, which has a sign if it is for a goal.
+    indicators : ndarray
+        Each cell's contribution to it.
+    bound : float
+        The size of the estimate if contributions of opposite signs did not cancel.
+    marking_weights : ndarray
+        The non-negative weights by which cells are marked for refinement.
+    better : Solution or None
+        The solution of higher degree, if the estimate made one.
     """
 
     total: float
     indicators: Array
     bound: float
-    blame: Array
+    marking_weights: Array
     better: AnySolution | None = None
 
 
@@ -41,16 +52,16 @@ def hierarchical(setup: Setup, solution: AnySolution, probes: Probes) -> Estimat
     """
     geometry = geometry_of(setup.model)
     if setup["scheme"] is not None or setup["linear_solver"] not in (None, "direct"):
-        # A scheme that suits V_h may ring or be unstable for V⁺, so the default one marches both.
+        # A scheme that suits V_h may oscillate or be unstable for V⁺, so the default one marches both.
         setup = setup.with_default_march()
         solution = setup.solve()
     better = geometry.enriched(setup, solution).changed(steps=setup.steps_of(solution)).solve()
-    rich, own = (geometry.field(each, probes.points)[0] for each in (better, solution))
-    indicators = probes.by_cell(rich - own)
+    enriched_values, own = (geometry.field(each, probes.points)[0] for each in (better, solution))
+    indicators = probes.by_cell(enriched_values - own)
     total = float(np.linalg.norm(indicators))
-    # An error spreads, so one that is made far out harms a weighted norm by the root of its own weight.
-    blame = probes.by_cell((rich - own) / np.sqrt(probes.emphasis)) ** 2
-    return Estimate(total, indicators, total, blame, better)
+    # Errors diffuse inwards, so far cells are marked with the square root of their weight in the norm.
+    marking_weights = probes.by_cell((enriched_values - own) / np.sqrt(probes.importance)) ** 2
+    return Estimate(total, indicators, total, marking_weights, better)
 
 
 def check_goal(setup: Setup) -> None:
@@ -84,24 +95,27 @@ def dual_weighted(setup: Setup, solution: AnySolution, spot: Array) -> Estimate:
     geometry = geometry_of(setup.model)
     intervals = geometry.intervals(setup)
     euler = setup.with_default_march(scheme="implicit-euler", steps=intervals, store="all")
-    rich = geometry.enriched(euler, solution).solve()
-    lift = _interpolation(solution.discretisation, rich.discretisation)
-    lower = _interpolation(rich.discretisation, solution.discretisation)
-    # Orthogonality fails in the rows that boundary conditions took, so those keep their whole weight.
+    enriched = geometry.enriched(euler, solution).solve()
+    prolongation = _interpolation(solution.discretisation, enriched.discretisation)
+    restriction = _interpolation(enriched.discretisation, solution.discretisation)
+    # Orthogonality fails in the rows that boundary conditions replace, so those keep the whole of z.
     taken = [solution.system.constrained, *(edge.rows for edge in solution.discretisation.edges.values())]
-    lower = replace_rows(lower, np.concatenate(taken))
-    goal, coarsen = geometry.functional(rich, spot), lift @ lower
+    restriction = replace_rows(restriction, np.concatenate(taken))
+    goal = geometry.functional(enriched, spot)
+    coarsen = prolongation @ restriction
     steps = max(16 // geometry.dimension, 4 * intervals)
     marches = (euler.changed(steps=steps * multiple).solve() for multiple in (1, 2, 3, 4))
-    sums = [_weighted_residuals(march, rich, goal, lift, coarsen) for march in marches]
+    sums = [_weighted_residuals(march, enriched, goal, prolongation, coarsen) for march in marches]
     whole, local = -np.tensordot(_EXTRAPOLATION, sums, axes=1)
-    dofs = rich.discretisation.dofs
+    dofs = enriched.discretisation.dofs
     indicators = (local / np.bincount(dofs.ravel()))[dofs].sum(axis=1)
-    total, blame = float(whole.sum()), np.abs(indicators)
-    return Estimate(total, indicators, max(float(blame.sum()), abs(total)), blame)
+    total = float(whole.sum())
+    marking_weights = np.abs(indicators)
+    return Estimate(total, indicators, max(float(marking_weights.sum()), abs(total)), marking_weights)
 
 
 def _interpolation(source: Discretisation, target: Discretisation) -> Matrix:
+    """Return the matrix that takes coefficients in one space to those of their interpolant in another."""
     if isinstance(target, Galerkin) and target.functions.per_vertex == 2:
         # Hermite's unknowns are the value and the slope at each vertex in turn.
         both = sparse.vstack([source.evaluate(target.nodes, order) for order in (0, 1)], format="csr")
@@ -112,25 +126,36 @@ def _interpolation(source: Discretisation, target: Discretisation) -> Matrix:
 
 
 def _weighted_residuals(
-    primal: AnySolution, rich: AnySolution, goal: Array, lift: Matrix, coarsen: Matrix
+    primal: AnySolution, enriched: AnySolution, goal: Array, prolongation: Matrix, coarsen: Matrix
 ) -> Array:
-    """Return, for each unknown of the rich space, the residual times z and times z − Πz, summed over time."""
-    system: System = rich.system
-    maturity, free = primal.option.maturity, np.ones(len(goal), dtype=bool)
+    """Return the residual times z, and times z − Πz, by unknown of the enriched space, summed over time."""
+    system: System = enriched.system
+    maturity = primal.option.maturity
+    free = np.ones(len(goal), dtype=bool)
     free[system.constrained] = False
-    sums, right, made_for = np.zeros((2, len(goal))), goal, 0.0
+    sums = np.zeros((2, len(goal)))
+    right = goal
+    factored_length = 0.0
     jumps = nonlocal_matrix(system, "goal")
     for now, later in itertools.pairwise(primal.times):
         length = later - now
-        tau, weights = maturity - now - 1e-9 * length, np.where(free, length, 1.0)
-        if not system.steady or abs(length - made_for) > 1e-9 * length:
+        tau = maturity - now - 1e-9 * length
+        weights = np.where(free, length, 1.0)
+        if not system.steady or abs(length - factored_length) > 1e-9 * length:
             matrix = system.mass + (system.operator(tau) + jumps).multiply(weights[:, None]).tocsr()
-            solve_adjoint, made_for = factorise(matrix.T.tocsr()), length
+            solve_adjoint = factorise(matrix.T.tocsr())
+            factored_length = length
         adjoint = solve_adjoint(right)
-        # The first step starts from the rich space's own payoff, which brings in the error of projecting it.
-        start = rich.coefficients(later) if later == primal.times[-1] else lift @ primal.coefficients(later)
+        # At expiry, start from the enriched payoff, so that the error of the projection is counted.
+        start = (
+            enriched.coefficients(later)
+            if later == primal.times[-1]
+            else prolongation @ primal.coefficients(later)
+        )
         residual = (
-            system.mass @ start + weights * system.load(tau) - matrix @ (lift @ primal.coefficients(now))
+            system.mass @ start
+            + weights * system.load(tau)
+            - matrix @ (prolongation @ primal.coefficients(now))
         )
         sums += residual * [adjoint, adjoint - coarsen @ adjoint]
         right = system.mass.T @ adjoint

@@ -1,5 +1,6 @@
 """One level of a study: a solve, its errors, and the control of the error that is not being studied."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +14,19 @@ from .norms import MEASURES, Probes, Split
 from .reference import Exact, Reference
 from .setups import Setup
 
-# The share of each measured error that the other error may take. Pointwise errors are erratic anyway.
+# These constants are all empirical.
 _ALLOWED = np.array([0.03, 0.03, 0.03, 0.1, 0.1, 0.1])
-# Past this share, an error says more about its floor than about the method.
+"""For each of `MEASURES`, the fraction of it that the other error may be. Pointwise errors are erratic."""
 _FLOOR = 0.3
-# Multiples of one rounding error: what any solve commits, and what a long or ill-conditioned one may.
-LEAST_NOISE, MOST_NOISE = 30, 30_000
+"""An error has hit a floor if some other cause accounts for more than this fraction of it."""
+MIN_NOISE, MAX_NOISE = 30, 30_000
+"""The rounding error of any solve, and of a long or ill-conditioned one, in multiples of a single one."""
+STALLED_RATIO = 0.6
+"""A difference between levels has stopped falling if it is more than this fraction of the one before."""
 _RETIMED_SECONDS = 1.0
+"""A solve that is quicker than this is timed a second time."""
+_SCHEMES_WITH_FEW_STEPS = (None, "radau", "bdf2", "rannacher", "single-pole")
+"""The schemes that are stable, and damp a kink, with any number of steps."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Level:
     other : {"time", "space", None}
         The error that should stay below the measured one.
     fixed : bool
-        Whether the user set its resolution, so that it is only watched.
+        Whether the user set the resolution of that other error, so that it is measured but not reduced.
     """
 
     setup: Setup
@@ -42,10 +49,18 @@ class Level:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A level's sizes, its errors in each measure, and for each the floor that it has hit, or "".
+    """What was measured on one level.
 
     Attributes
     ----------
+    sizes : dict
+        The columns that describe the solve, such as ``cells`` and ``steps``.
+    errors : ndarray
+        The error in each of `MEASURES`.
+    floors : tuple of str
+        For each measure, the other cause that limits it, or "".
+    noise : ndarray
+        For each measure, the largest error that rounding could account for.
     split : Split or None
         Where the L2 error lies.
     free_boundary : bool
@@ -61,19 +76,8 @@ class Outcome:
 
 
 def first_steps(setup: Setup) -> Setup:
-    """Start the default scheme with few steps, to be doubled. A chosen scheme knows what it needs."""
-    if (
-        setup["steps"] is not None
-        or setup.grid_steps
-        or setup["scheme"]
-        not in (
-            None,
-            "radau",
-            "bdf2",
-            "rannacher",
-            "single-pole",
-        )
-    ):
+    """Start a damped scheme with few steps, which are then doubled. Any other keeps its own default."""
+    if setup["steps"] is not None or setup.grid_steps or setup["scheme"] not in _SCHEMES_WITH_FEW_STEPS:
         return setup
     return setup.changed(steps=4 * geometry_of(setup.model).intervals(setup))
 
@@ -82,41 +86,45 @@ def measure(reference: Reference, level: Level) -> Outcome:
     """Solve a level, halving the step or the cells until the other error is small."""
     geometry = geometry_of(level.setup.model)
     setup = reference.imposed(first_steps(level.setup) if level.other == "time" else level.setup)
-    solution = untimed = setup.solve()
-    probes, exact = reference.beside(setup, solution)
-    field, noise = geometry.field(solution, probes.points), probes.rounding(exact)
+    solution = first_solution = setup.solve()
+    probes, exact = reference.sampled_for(setup, solution)
+    field = geometry.field(solution, probes.points)
+    noise = probes.rounding(exact)
+    # For each measure: the estimate of the other error, and how many times in a row it has failed to fall.
     other, stalls = np.zeros(len(MEASURES)), np.zeros(len(MEASURES))
     noisy = stalls > 0
     while level.other is not None and (better := finer(setup, solution, level.other)) is not None:
         better_field = geometry.field(better[1], probes.points)
-        other, before = probes.norms(better_field - field), other
-        stalls = np.where((before > 0) & (other > 0.6 * before), stalls + 1, 0)
+        before = other
+        other = probes.norms(better_field - field)
+        stalls = np.where((before > 0) & (other > STALLED_RATIO * before), stalls + 1, 0)
         # An ill-conditioned method is noisy far above one rounding error, and no refinement helps.
-        hopeless = stalls[0] >= 3 and solution.stats.steps >= 128
-        noisy = (other < np.where(stalls > 0, MOST_NOISE, LEAST_NOISE) * noise) | hopeless
+        ill_conditioned = stalls[0] >= 3 and solution.stats.steps >= 128
+        noisy = (other < np.where(stalls > 0, MAX_NOISE, MIN_NOISE) * noise) | ill_conditioned
         allowed = _ALLOWED * np.maximum(probes.norms(field - exact), reference.errors)
         if level.fixed or not (other > allowed)[~noisy].any() or exhausted(setup, solution, level.other):
             break
-        (setup, solution), field = better, better_field
+        setup, solution = better
+        field = better_field
         if before[0] > 3 * other[0] and not (other / 3 > allowed)[~noisy].any():
-            # The differences fall at second order or faster, so the dearest check can be spared.
+            # The differences fall threefold or faster, so the next, most expensive solve is not needed.
             other = other / 3
             break
 
     errors = probes.norms(field - exact)
-    causes = {
-        "rounding": np.maximum(LEAST_NOISE * _FLOOR * noise, other * noisy),
+    causes: dict[str, Array | float] = {
+        "rounding": np.maximum(MIN_NOISE * _FLOOR * noise, other * noisy),
         "domain": _domain_error(reference, setup, probes, field) if level.setup["boundary"] else 0,
         level.other or "": other * ~noisy,
         "reference": reference.errors,
     }
     result = sizes(setup, solution)
-    if solution is untimed and solution.stats.seconds < _RETIMED_SECONDS:
+    if solution is first_solution and solution.stats.seconds < _RETIMED_SECONDS:
         # A first solve may have paid for loading compiled code and tabulating an element.
         result["seconds"] = min(result["seconds"], setup.solve().stats.seconds)
     split = geometry.split(solution, probes, field[0] - exact[0])
     free_boundary = setup.american and geometry.exercises(solution)
-    return Outcome(result, errors, floors(errors, causes), MOST_NOISE * noise, split, free_boundary)
+    return Outcome(result, errors, floors(errors, causes), MAX_NOISE * noise, split, free_boundary)
 
 
 def sizes(setup: Setup, solution: AnySolution) -> dict[str, Any]:
@@ -131,8 +139,8 @@ def sizes(setup: Setup, solution: AnySolution) -> dict[str, Any]:
     }
 
 
-def floors(errors: Array, causes: dict[str, Any]) -> tuple[str, ...]:
-    """Name, for each measure, the largest of the causes if it is a large share of the error."""
+def floors(errors: Array, causes: Mapping[str, Array | float]) -> tuple[str, ...]:
+    """Name, for each measure, the largest of the causes if it is a large fraction of the error."""
     amounts = np.nan_to_num(np.broadcast_arrays(errors, *causes.values())[1:])
     names = np.array(list(causes))[amounts.argmax(axis=0)]
     return tuple(np.where(amounts.max(axis=0) > _FLOOR * errors, names, "").tolist())
@@ -147,22 +155,20 @@ def finer(setup: Setup, solution: AnySolution, axis: str) -> tuple[Setup, AnySol
             better = geometry_of(setup.model).bisected(setup)
         return better, better.solve()
     except (InputError, ConvergenceError):
-        # The level itself is sound, though a finer one is too large, or unstable in an explicit scheme.
+        # The level itself is valid, but a finer one is too large, or unstable in an explicit scheme.
         return None
 
 
 def exhausted(setup: Setup, solution: AnySolution, axis: str) -> bool:
-    """Tell whether a study should spend no more on the error in time, or in space."""
+    """Tell whether a solve is too large to be refined further along an axis, "time" or "space"."""
     if axis == "time":
-        return solution.stats.steps >= geometry_of(setup.model).most_steps
-    return 4 * solution.stats.unknowns > geometry_of(setup.model).most_unknowns
+        return solution.stats.steps >= geometry_of(setup.model).max_steps
+    return 4 * solution.stats.unknowns > geometry_of(setup.model).max_unknowns
 
 
-def _domain_error(reference: Reference, setup: Setup, probes: Probes, field: Array) -> Any:
-    """Return what the user's boundary condition adds to the error, beside exact data."""
+def _domain_error(reference: Reference, setup: Setup, probes: Probes, field: Array) -> Array | float:
+    """Return the change in the solution when exact data replace the user's boundary condition."""
     if not isinstance(reference, Exact):
         return 0
-    return probes.norms(
-        geometry_of(setup.model).field(reference.imposed(setup.changed(boundary=None)).solve(), probes.points)
-        - field
-    )
+    with_exact_data = reference.imposed(setup.changed(boundary=None)).solve()
+    return probes.norms(geometry_of(setup.model).field(with_exact_data, probes.points) - field)

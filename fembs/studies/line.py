@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..contracts.option import Option
 from ..errors import InputError
@@ -38,14 +39,15 @@ _STENCIL = np.arange(7)
 
 
 class Line(Geometry[Solution]):
-    """Any `LineSpace`, finite element or not."""
+    """The geometry of one factor, for any `LineSpace`, finite element or not."""
 
     dimension = 1
     levels = {"h": 5, "p": 10, "time": 6, "hp": 7, "adaptive": 40, "adaptive-hp": 100}  # noqa: RUF012
-    most_unknowns, most_steps = 20_000, 2048
+    max_unknowns = 20_000
+    max_steps = 2048
 
     def equation(self, setup: Setup) -> OneFactorEquation:
-        """Return the equation as `solve` would lay it out, from the smallest possible solve."""
+        """Return the equation, with the domain and coordinates that `solve` would choose."""
         extent = setup["space"].extent
         space = FiniteElements(degree=2, cells=2) if extent is None else FiniteElements(degree=2, mesh=extent)
         steps = self.intervals(setup)
@@ -62,19 +64,20 @@ class Line(Geometry[Solution]):
             each = 8 if purpose == "p" or (purpose == "h" and space.unknowns_per_cell == 1) else 4
             space = dataclasses.replace(space, cells=each * max(pieces, 2))
         if purpose == "adaptive" and equation.problem.inner_barriers:
-            # Its equations are to share one mesh from the start.
+            # The layers of such a contract must share one mesh from the start.
             nodes = equation.coordinates.spot(space.nodes(equation))
-            space, setup = space.with_nodes(nodes), setup.changed(domain=None)
+            space = space.with_nodes(nodes)
+            setup = setup.changed(domain=None)
         radau = not setup.american and (
             setup["scheme"] in (None, "radau") or isinstance(setup["scheme"], Radau)
         )
         if purpose == "time" and radau and space == FiniteElements(**setup.forms):
-            # Its errors are too small for the default degree to keep up with.
+            # Radau's errors in time are so small that those of the default degree would hide them.
             space = FiniteElements("legendre", degree=8, **setup.forms)
         return setup.changed(space=space, spot=_spots(setup["spot"], equation))
 
     def scale(self, setup: Setup) -> float:
-        """Return the strike, or what stands for it."""
+        """Return the price scale of the problem, which is usually the strike."""
         return self.equation(setup).problem.scale
 
     def intervals(self, setup: Setup) -> int:
@@ -112,7 +115,7 @@ class Line(Geometry[Solution]):
         space = setup["space"].with_nodes(solution.nodes)
         nodes = split_cells(solution.nodes, solution.equation, marked)
         if not isinstance(space, FiniteElements):
-            nodes = _evened(nodes, solution.equation)
+            nodes = _smoothly_graded(nodes, solution.equation)
         return setup.changed(space=space.with_nodes(nodes), domain=None)
 
     def enriched(self, setup: Setup, solution: Solution) -> Setup:
@@ -122,7 +125,7 @@ class Line(Geometry[Solution]):
             space=FiniteElements("legendre", degree=degree, mesh=solution.nodes, **setup.forms), domain=None
         )
 
-    def beyond(self, setups: Sequence[Setup]) -> tuple[Setup, Setup]:
+    def reference_setups(self, setups: Sequence[Setup]) -> tuple[Setup, Setup]:
         """Return a set-up whose space is far better than all the given ones, and one half as fine."""
         equations = [self.equation(setup) for setup in setups]
         unknowns = max(
@@ -152,7 +155,8 @@ class Line(Geometry[Solution]):
         barriers = equation.problem.barrier.levels if equation.problem.barrier else ()
         ends = np.unique(np.clip(np.concatenate([nodes, detail, barriers]), *solution.domain))
         shares, weights = gauss(degree + 4)
-        widths, spots = np.diff(ends)[:, None], np.ravel(setup["spot"])
+        widths = np.diff(ends)[:, None]
+        spots = np.ravel(setup["spot"])
         points = np.concatenate([(ends[:-1, None] + widths * shares).ravel(), ends, spots])
         return Probes(
             points,
@@ -166,7 +170,7 @@ class Line(Geometry[Solution]):
     def split(self, solution: Solution, probes: Probes, values: Array) -> Split:
         """Split the squared L2 norm of some values by their distance from the kinks and the spots."""
         problem = solution.equation.problem
-        landmarks = np.r_[probes.points[probes.chosen], problem.landmark, problem.kinks]
+        landmarks = np.r_[probes.points[probes.at_spots], problem.landmark, problem.kinks]
         return probes.split(values, near_range(landmarks, problem.scales.deviation, problem.axis))
 
     def exercises(self, solution: Solution) -> bool:
@@ -222,13 +226,13 @@ class Line(Geometry[Solution]):
         )
 
 
-def _spots(given: Any, equation: OneFactorEquation) -> Array:
+def _spots(given: ArrayLike | None, equation: OneFactorEquation) -> Array:
     """Return the spots of the pointwise errors: by default the strike, or else the middle of the domain."""
-    (low, high), strike = equation.domain, equation.problem.landmark
+    low, high = equation.domain
     if given is None:
-        return np.array(
-            [strike if low < strike < high else math.sqrt(low * high) if low > 0 else (low + high) / 2]
-        )
+        strike = equation.problem.landmark
+        middle = math.sqrt(low * high) if low > 0 else (low + high) / 2
+        return np.array([strike if low < strike < high else middle])
     spots = equation.problem.model.read_states(given)[0]
     if not spots.size:
         raise InputError("spot is empty; give at least one, or leave it out")
@@ -244,10 +248,12 @@ def split_cells(nodes: Array, equation: OneFactorEquation, marked: Array | slice
     return np.union1d(nodes, np.sqrt(nodes[:-1] * nodes[1:])[marked])
 
 
-def _evened(nodes: Array, equation: OneFactorEquation) -> Array:
+def _smoothly_graded(nodes: Array, equation: OneFactorEquation) -> Array:
     """Return about as many nodes with a spacing that changes smoothly, as collocation needs for its order."""
-    x, bell = equation.coordinates.position(nodes), np.hanning(11)
-    log_widths = np.convolve(np.pad(np.log(np.diff(x)), 5, "edge"), bell / bell.sum(), "valid")
+    x = equation.coordinates.position(nodes)
+    # Smooth the logarithms of the widths, and then equidistribute the nodes between the kinks.
+    window = np.hanning(11)
+    log_widths = np.convolve(np.pad(np.log(np.diff(x)), 5, "edge"), window / window.sum(), "valid")
     fine = np.interp(np.arange(8 * len(x) - 7) / 8, np.arange(len(x)), x)
     widths = np.exp(np.interp((fine[:-1] + fine[1:]) / 2, (x[:-1] + x[1:]) / 2, log_widths))
     count = np.append(0, np.cumsum(np.diff(fine) / widths))
@@ -271,11 +277,14 @@ def _formula(option: Option, model: Model, spots: Array, t: float) -> Array:
 
 @dataclass(frozen=True)
 class _Differenced:
-    """A function whose differences, with steps of `share` along an axis, stay inside the domain."""
+    """A user's function, with seven-point differences that are shifted to stay inside the domain.
+
+    `step` is their step along the `axis`.
+    """
 
     function: Callable[..., Any]
     domain: tuple[float, float]
-    share: float
+    step: float
     axis: Coordinates
 
     def value(self, spots: Array, t: float) -> Array:
@@ -289,7 +298,7 @@ class _Differenced:
     def __call__(self, spots: Array, t: float) -> Array:
         low, high = min(self.domain[0], spots.min()), max(self.domain[1], spots.max())
         step = np.minimum(
-            self.share * self.axis.spot_derivative(np.maximum(spots, 1e-3 * high * (low == 0))) + 0 * spots,
+            self.step * self.axis.spot_derivative(np.maximum(spots, 1e-3 * high * (low == 0))) + 0 * spots,
             (high - low) / 8,
         )
         behind = np.clip(3, 6 - np.floor((high - spots) / step), np.floor((spots - low) / step)).astype(int)
@@ -300,6 +309,8 @@ class _Differenced:
 
 @dataclass(frozen=True)
 class _ExactData(BoundaryCondition):
+    """Dirichlet data from an exact solution."""
+
     exact: Field
 
     def rows(

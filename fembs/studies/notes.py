@@ -7,30 +7,32 @@ from ..errors import ConvergenceError, InputError
 from ..nonfem.rbf import RadialBasis
 from ..util.arrays import Array
 from .diagnose import diagnose
-from .level import MOST_NOISE, Outcome
+from .level import MAX_NOISE, Outcome
 from .norms import Split
 from .setups import Setup
 
-_LEAST_ORDER = 0.1
+# These thresholds are all empirical.
+_MIN_ORDER = 0.1
 """Below this order, an error has not fallen."""
-_LEAST_OWN_ORDER = 0.5
+_MIN_ORDER_WITH_OWN_FORMS = 0.5
+"""Below this order, a user's form may be solving another equation than the closed form does."""
 _NEARLY_SINGULAR = 1e13
-"""Past this condition number, rounding can make the march unstable, and so cause an error of any size."""
-_MOST_FAR_SHARE = 0.75
-"""Past this share of its square, l2 says more about the far field than about the prices of interest."""
-_LEAST_FAR_SHARE, _MOST_ORDER_GAP = 0.1, 0.25
-"""A smaller share is still worth a note if it changes the order by this much."""
+"""Above this condition number, rounding can make the march unstable, and so cause an error of any size."""
+_DOMINANT_FAR_SHARE = 0.75
+"""If more of the squared L2 error than this lies far from the strike and the spots, there is a note."""
+_MIN_FAR_SHARE, _MAX_ORDER_GAP = 0.1, 0.25
+"""A smaller share, down to the first number, gets a note if it changes the order by the second."""
 _FREE_BOUNDARY = "gamma jumps at the free boundary of early exercise, which no node follows"
 
 
 def convergence_notes(
     setup: Setup, outcome: Outcome, order: float, refine: str, where: str, reference: str
 ) -> list[str]:
-    """Say what holds back the last level, given its order in L2, or NaN if a floor accounts for that."""
+    """Return notes on what limits the last level. `order` is its order in L2, or NaN if it hit a floor."""
     notes = []
-    if order < _LEAST_ORDER:
+    if order < _MIN_ORDER:
         notes.append(f"l2 did not fall at {where}: {_cause_of_stall(setup, outcome, refine)}.")
-    if order < _LEAST_OWN_ORDER and any(setup.forms.values()) and reference == "the closed form":
+    if order < _MIN_ORDER_WITH_OWN_FORMS and any(setup.forms.values()) and reference == "the closed form":
         notes.append(
             "The closed form solves the model's equation. If your form changes that, give reference=."
         )
@@ -45,12 +47,11 @@ def _cause_of_stall(setup: Setup, outcome: Outcome, refine: str) -> str:
         others = _FREE_BOUNDARY if outcome.free_boundary else "the nodes are too few"
         return f"either the kernel is ill-conditioned there, or {others}"
     try:
-        condition = diagnose(
-            (setup if setup.grid_steps else setup.changed(steps=outcome.sizes["steps"])).solve()
-        ).conditions["step"]
+        same_steps = setup if setup.grid_steps else setup.changed(steps=outcome.sizes["steps"])
+        condition = diagnose(same_steps.solve()).conditions["step"]
     except (InputError, ConvergenceError):
         condition = math.nan
-    one_rounding_error = outcome.noise[0] / MOST_NOISE
+    one_rounding_error = outcome.noise[0] / MAX_NOISE
     if condition > _NEARLY_SINGULAR or condition * one_rounding_error > outcome.errors[0]:
         return f"the method is ill-conditioned there, with a condition number of {condition:.0e}"
     if outcome.free_boundary and refine != "time":
@@ -59,15 +60,15 @@ def _cause_of_stall(setup: Setup, outcome: Outcome, refine: str) -> str:
 
 
 def far_field_notes(outcomes: Sequence[Outcome], columns: Mapping[str, Array], label: str = "") -> list[str]:
-    """Say so if the last level's L2 error, or its order, is ruled by spots far from the strike."""
+    """Return a note if spots far from the strike dominate the last level's L2 error, or its order."""
     last = outcomes[-1].split
     if last is None or not last.total or columns["floor"][-1] in ("rounding", "reference"):
         return []
     share = 1 - last.near / last.total
     order = columns["l2_order"][-1]
     near_order = _near_order(outcomes[-2].split if len(outcomes) > 1 else None, last, order)
-    sets_order = share > _LEAST_FAR_SHARE and abs(near_order - order) > _MOST_ORDER_GAP
-    if share < _MOST_FAR_SHARE and not sets_order:
+    sets_order = share > _MIN_FAR_SHARE and abs(near_order - order) > _MAX_ORDER_GAP
+    if share < _DOMINANT_FAR_SHARE and not sets_order:
         return []
     prefix = f"{label}: " if label else ""
     parts = {f"below S = {last.low:.4g}": last.below, f"above S = {last.high:.4g}": last.above}

@@ -18,7 +18,7 @@ from .setups import Setup
 
 
 def polygon_notes(setup: Setup, reference: Reference | None) -> list[str]:
-    """Say so if a user's mesh has a polygon for a curve, and estimate what that does to the price."""
+    """Return a note if a polygon in a user's mesh approximates a curve, with its effect on the price."""
     space, conditions = setup["space"], setup["boundary"]
     if not isinstance(space, CellElements) or not isinstance(space.mesh, Mesh):
         return []
@@ -28,7 +28,8 @@ def polygon_notes(setup: Setup, reference: Reference | None) -> list[str]:
     equation = Cells().equation(setup)
     mesh = space.positions(equation)
     facets = _boundary_facets(mesh, conditions)
-    if not len(facets := facets[~mesh.sags(facets).any(axis=1)]):
+    facets = facets[~mesh.sags(facets).any(axis=1)]
+    if not len(facets):
         return []
     polygons = find_polygons(mesh.points, facets)
     if not polygons.sides:
@@ -50,7 +51,7 @@ def polygon_notes(setup: Setup, reference: Reference | None) -> list[str]:
     )
     moved = dataclasses.replace(mesh, points=mesh.points + polygons.shifts)
     try:
-        # On the same cells, the two errors of discretisation all but cancel.
+        # On the same cells, the two errors of discretisation nearly cancel.
         first, second = (_prices(setup, drawn_mesh(each, equation)) for each in (mesh, moved))
         note += f", which is roughly {np.abs(second - first).max():.1e} at the spots"
     except (InputError, ConvergenceError):

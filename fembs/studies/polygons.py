@@ -12,10 +12,10 @@ from ..util.arrays import Array
 _STRAIGHT = 1e-4
 """A smaller turn is rounding in the file."""
 _GENTLE = np.radians(65)
-"""Three turns in a row below this make a curve, which takes in the coarsest circle, a hexagon."""
+"""Three turns in a row below this make a curve, so that even a hexagon counts as a circle."""
 _VERY_GENTLE = np.radians(40)
 """Two are enough below this. A corner cut off a rectangle has one of at least 45°."""
-_MOST_UNEVEN = 4.0
+_MAX_LENGTH_RATIO = 4.0
 """The ratio of the lengths of two sides beyond which they are not chords of one curve."""
 
 
@@ -46,7 +46,7 @@ def find_polygons(points: Array, facets: Array) -> Polygons:
     side = _linked(len(facets), pairs[straight])
     side_lengths = np.bincount(side, lengths)
     shorter, longer = np.sort(side_lengths[side[pairs]], axis=1).T
-    gentle = ~straight & (turns < _GENTLE) & (longer < _MOST_UNEVEN * shorter)
+    gentle = ~straight & (turns < _GENTLE) & (longer < _MAX_LENGTH_RATIO * shorter)
     chain = _linked(len(facets), pairs[straight | gentle])
     corners, very_gentle = (
         np.bincount(chain[pairs[chosen, 0]], minlength=len(facets))
@@ -75,6 +75,6 @@ def _joints(facets: Array) -> tuple[Array, Array]:
 
 
 def _linked(count: int, pairs: Array) -> Array:
-    """Label the facets, alike where a chain of the pairs links them."""
+    """Label the connected components of the facets, where the `pairs` are the links."""
     graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     return connected_components(graph, directed=False)[1]

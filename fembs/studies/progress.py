@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_PATIENCE_SECONDS = 3.0
+_QUIET_SECONDS = 3.0
+"""A notebook gets progress lines only after a run has taken so long."""
 
 
 @contextmanager
@@ -26,10 +27,11 @@ def reporting(total: int | None, wanted: bool | None) -> Iterator[Callable[[str]
             yield lambda description: bar.update(task, advance=1, description=description)
         return
 
-    started, notebook = time.monotonic(), wanted is None and "ipykernel" in sys.modules
+    started = time.monotonic()
+    notebook = wanted is None and "ipykernel" in sys.modules
 
     def report(description: str) -> None:
-        if wanted or (notebook and time.monotonic() - started > _PATIENCE_SECONDS):
+        if wanted or (notebook and time.monotonic() - started > _QUIET_SECONDS):
             print(description, file=sys.stderr, flush=True)
 
     yield report

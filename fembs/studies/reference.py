@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -24,7 +24,7 @@ GivenReference: TypeAlias = Callable[..., ArrayLike] | AnySolution | str | None
 
 
 class Reference(ABC):
-    """The right answer today.
+    """Today's prices, exact or accurate enough to measure errors against.
 
     Attributes
     ----------
@@ -35,14 +35,14 @@ class Reference(ABC):
     """
 
     name: str
-    errors: Any
+    errors: Array | float
 
     @abstractmethod
-    def beside(self, setup: Setup, solution: AnySolution) -> tuple[Probes, Array]:
+    def sampled_for(self, setup: Setup, solution: AnySolution) -> tuple[Probes, Array]:
         """Return the points at which to compare a solution with it, and its field there."""
 
     def imposed(self, setup: Setup) -> Setup:
-        """Return the set-up with the boundary data that keep the domain's error out of a study."""
+        """Return the set-up with boundary data that remove the error of truncating the domain."""
         return setup
 
 
@@ -55,7 +55,7 @@ class Exact(Reference):
     far_field: bool
     errors = 0.0
 
-    def beside(self, setup: Setup, solution: AnySolution) -> tuple[Probes, Array]:
+    def sampled_for(self, setup: Setup, solution: AnySolution) -> tuple[Probes, Array]:
         """Return the solution's own quadrature points, and the formula there."""
         probes = geometry_of(setup.model).probes(setup, solution)
         return probes, self.field(probes.points, 0.0)
@@ -72,14 +72,14 @@ class Exact(Reference):
 
 @dataclass(frozen=True)
 class Tabulated(Reference):
-    """A better solution at its own quadrature points: plain arrays, which any executor can carry."""
+    """A better solution at its own quadrature points. It holds only arrays, so it can be sent to workers."""
 
     name: str
     probes: Probes
     field: Array
-    errors: Any
+    errors: Array | float
 
-    def beside(self, setup: Setup, solution: AnySolution) -> tuple[Probes, Array]:
+    def sampled_for(self, setup: Setup, solution: AnySolution) -> tuple[Probes, Array]:
         """Return those points that the solution covers."""
         covered = geometry_of(setup.model).covers(solution, self.probes.points)
         return self.probes.where(covered), self.field[:, covered]
@@ -113,16 +113,18 @@ def computed_reference(
 ) -> Tabulated:
     """Solve far more finely than any of the set-ups, and extrapolate in the time step.
 
-    Richardson's rule needs an error that keeps its shape under refinement. That holds in time, but not
-    between the nodes of a mesh, so in space a finer solve stands alone and a coarser one bounds its error.
-    With `same_space` the space is the set-ups' own, and its error drops out of a study in time.
+    Richardson extrapolation needs an error that keeps its shape under refinement. That holds in time, but
+    not between the nodes of a mesh. So in space the finest solve is used as it is, and a coarser one
+    estimates its error. With `same_space` the space is the set-ups' own, so that its error cancels in a
+    study in time.
     """
-    first, geometry = setups[0], geometry_of(setups[0].model)
-    fine, half = (first, None) if same_space else geometry.beyond(setups)
+    first = setups[0]
+    geometry = geometry_of(first.model)
+    fine, half = (first, None) if same_space else geometry.reference_setups(setups)
     order, steps = geometry.reference_march(first)
     if same_space:
         longest = max(setup["steps"] for setup in setups)
-        steps = max(steps, min(longest, geometry.most_steps // (1 if first.american else 8)))
+        steps = max(steps, min(longest, geometry.max_steps // (1 if first.american else 8)))
 
     finest = fine.with_default_march(steps=4 * steps)
     solution = finest.solve()
@@ -134,7 +136,7 @@ def computed_reference(
         *ordered_map(partial(_field, probes.points), others, executor),
     ]
     best, second = (fields[k] + (fields[k] - fields[k + 1]) / (2**order - 1) for k in (0, 1))
-    # Each difference is of the order of the worse party's error, which is at least thrice the better's.
+    # Each difference is about the coarser solve's error, which is at least three times the finer one's.
     errors = (probes.norms(best - second) + (0 if same_space else probes.norms(fields[2] - fields[3]))) / 3
     name = (
         f"a Richardson extrapolation from {solution.stats.unknowns:,} unknowns and {solution.stats.steps:,} "
@@ -150,7 +152,7 @@ def computed_reference(
 
 
 def _space_error(setup: Setup, solution: BaseSolution, probes: Probes, field: Array) -> str:
-    """Return words for the distance of a set-up's field from one of higher degree, with the same steps."""
+    """Return a phrase for the caption with a set-up's error in space, estimated from a higher degree."""
     try:
         better = _field(probes.points, geometry_of(setup.model).enriched(setup, solution))
     except (InputError, ConvergenceError):

@@ -51,7 +51,7 @@ class Study:
     columns : dict of ndarray
         Every column by name, ready for ``pandas.DataFrame``.
     refine : str
-        "h", "p", "time", "adaptive" or "own".
+        "h", "p", "hp", "time", "adaptive", or "own" for a sequence of your own.
     against : str
         The column against which orders are taken; in two dimensions, the square root of a count in space.
     dimension : int
@@ -158,7 +158,8 @@ def series(
         )
     orders[~np.isfinite(orders)] = np.nan
     for index, name in enumerate(MEASURES):
-        columns[name], columns[f"{name}_order"] = errors[:, index], orders[:, index]
+        columns[name] = errors[:, index]
+        columns[f"{name}_order"] = orders[:, index]
 
     causes = np.array([each.floors for each in outcomes], dtype="U9")
     causes[(causes == "") & (orders < 0.5) & (errors < noise)] = "rounding"
@@ -173,7 +174,7 @@ def series(
 
 
 def _places(numbers: Sequence[int], hit: Array) -> str:
-    """Return words such as "l2 and max on levels 4-5 are" for the entries that are hit."""
+    """Return words such as "l2, max on levels 4-5 are", for the entries of a table that hit a floor."""
     by_levels: dict[tuple[int, ...], list[str]] = {}
     for name, column in zip(MEASURES, hit.T, strict=True):
         if column.any():
@@ -183,6 +184,7 @@ def _places(numbers: Sequence[int], hit: Array) -> str:
 
 
 def _level_list(levels: Sequence[int]) -> str:
+    """Return words such as "levels 1-3, 5" for increasing numbers."""
     runs = [
         [n for _, n in run] for _, run in itertools.groupby(enumerate(levels), lambda pair: pair[1] - pair[0])
     ]

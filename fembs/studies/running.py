@@ -17,6 +17,8 @@ from .progress import reporting
 from .reference import GivenReference, Reference, computed_reference, known_reference
 from .results import Study, joined, series
 
+_ORDERS_AGAINST = {"h": "cells", "time": "steps", "p": "dofs", "hp": "dofs"}
+
 
 def run(
     sequences: Sequence[Sequence[Level]],
@@ -29,21 +31,17 @@ def run(
 ) -> Study:
     """Measure the levels of one method, or of several against one reference, and return their table."""
     check_executor(executor)
-    levels = [level for refinement_sequence in sequences for level in refinement_sequence]
+    levels = [level for sequence in sequences for level in sequence]
     weighted = all(level.setup.weighted for level in levels)
     levels = [replace(level, setup=replace(level.setup, weighted=weighted)) for level in levels]
-    places = [
-        (index, k + 1)
-        for index, refinement_sequence in enumerate(sequences)
-        for k in range(len(refinement_sequence))
-    ]
+    places = [(index, k + 1) for index, sequence in enumerate(sequences) for k in range(len(sequence))]
     names = [_name(level, number) for level, (_, number) in zip(levels, places, strict=True)]
     dimension = geometry_of(levels[0].setup.model).dimension
     results: list[Outcome | BaseException] = []
     with reporting(len(levels), progress) as report:
         reference = known_reference(given_reference, levels[0].setup)
         same_space = refine == "time" and len(sequences) == 1
-        # No affordable mesh of triangles is as accurate as a time scheme, so there a formula is of no use.
+        # With two factors the space error would hide the time error, so a formula is no use as a reference.
         if reference is None or (same_space and dimension > 1 and given_reference is None):
             reference = computed_reference(
                 [each.setup for each in levels], same_space=same_space, executor=executor
@@ -68,9 +66,7 @@ def run(
         for place, level, each in zip(places, levels, results, strict=False)
         if isinstance(each, Outcome)
     ]
-    against = {"h": "cells", "time": "steps", "p": "dofs", "hp": "dofs"}.get(refine) or _varying(
-        [row[-1] for row in finished]
-    )
+    against = _ORDERS_AGAINST.get(refine) or _varying([row[-1] for row in finished])
     tables, notes = [], []
     for index in sorted({row[0] for row in finished}):
         _, numbers, own, outcomes = zip(*(row for row in finished if row[0] == index), strict=True)

@@ -18,7 +18,8 @@ MAX_LEVELS = 200
 
 def refinement_sequence(setup: Setup, refine: str, levels: int | None, label: str = "") -> list[Level]:
     """Return the levels of a study in h, p, hp or time, having checked that each can be built."""
-    geometry, given = geometry_of(setup.model), setup["space"]
+    geometry = geometry_of(setup.model)
+    given = setup["space"]
     if refine == "hp":
         check_hp(setup)
     setup = geometry.completed(setup, refine)
@@ -84,7 +85,7 @@ def variations(name: str, given: Any) -> list[tuple[str | None, Mapping[str, Any
 
 
 def own_sequence(setup: Setup, given: object) -> list[Level]:
-    """Return the levels of a user's sequence. Steps that a level names are its subject, and not a floor."""
+    """Return the levels of a user's sequence. If a level sets its steps, its time error is under study."""
     geometry = geometry_of(setup.model)
     levels = []
     for label, changes in variations("refine", given):

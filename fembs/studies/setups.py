@@ -18,7 +18,7 @@ from ..util import checks
 
 @dataclass(frozen=True)
 class Setup:
-    """A contract, a model and the keyword arguments of `solve`. A setting of None is one left open.
+    """A contract, a model and the keyword arguments of `solve`. A setting of None takes the default.
 
     If `weighted`, errors count for less the further they are from the spots; see `Cells.probes`.
     """

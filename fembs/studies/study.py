@@ -68,7 +68,8 @@ def study(
     if not isinstance(refine, str):
         if levels is not None:
             raise InputError(f"levels is {levels}, but refine lists the levels itself; leave levels out")
-        steps, refine = own_sequence(setup, refine), "own"
+        sequence = own_sequence(setup, refine)
+        refine = "own"
     elif adaptive := checks.choice("refine", refine, REFINEMENTS):
         check_executor(executor)
         reference = adaptive_reference(option, model, settings) if reference is None else reference
@@ -76,10 +77,10 @@ def study(
             option, model, refine=adaptive, levels=levels, reference=reference, progress=progress, **settings
         )
     else:
-        steps = refinement_sequence(setup, refine, levels)
-    return run([steps], refine, reference, label_column="label", executor=executor, progress=progress)
+        sequence = refinement_sequence(setup, refine, levels)
+    return run([sequence], refine, reference, label_column="label", executor=executor, progress=progress)
 
 
 def adaptive_reference(option: Option, model: Model, settings: dict[str, Any]) -> str | None:
-    """Ask `adapt` for a computed reference where there is no closed form, since a study is about errors."""
+    """Return the `reference` for `adapt` in a study: a computed one, unless there is a closed form."""
     return None if geometry_of(model).closed_form(Setup(option, model, settings)) else "richardson"

@@ -55,7 +55,8 @@ class Reproduction:
 
     def plot(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Save the papers' figures as PNG files in a folder, which is made if need be; return their paths."""
-        paths, folder = [], make_folder(folder)
+        folder = make_folder(folder)
+        paths = []
         for name, paper in self.papers.items():
             for subject, panels in paper.figures().items():
                 paths.append(folder / f"{name}-{subject}.png")

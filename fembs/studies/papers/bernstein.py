@@ -55,10 +55,8 @@ def _lemma() -> Table:
     rows = []
     points, weights = gauss(16)
     for degree, cells in ((1, 2), (1, 8), (3, 2), (3, 8), (6, 3), (9, 3)):
-        basis, t = (
-            MultiScaling(degree=degree, cells=cells),
-            np.add.outer(np.arange(cells), points).ravel() / cells,
-        )
+        basis = MultiScaling(degree=degree, cells=cells)
+        t = np.add.outer(np.arange(cells), points).ravel() / cells
         errors = basis(t) @ basis.project(lambda t: np.sin(6 * t)) - np.sin(6 * t)
         norm = np.sqrt(errors**2 @ np.tile(weights, cells) / cells)
         rows.append((degree, cells, norm, basis.error_bound(6.0 ** (degree + 1))))
@@ -67,7 +65,8 @@ def _lemma() -> Table:
 
 
 def _figures(solution: Solution) -> dict[str, list[Panel]]:
-    spots, times = np.linspace(0, 21, 211), solution.times[::4]
+    spots = np.linspace(0, 21, 211)
+    times = solution.times[::4]
     surface = np.array([solution.value(spots, t) for t in times])
     curves = {"computed": surface[0], "exact": closed_form(OPTION, MODEL, spot=spots).value}
     error = {"computed": np.abs(curves["computed"] - curves["exact"])}

@@ -87,8 +87,10 @@ def run() -> Paper:
     """Recompute Tables 1 and 2, and the order of convergence."""
     tables, checks = [], []
     for number, example in enumerate(EXAMPLES, start=1):
-        spots, (low, high) = example.printed[0], example.domain
-        columns, exact = {"spot": spots}, closed_form(example.option, example.model, spot=spots).value
+        spots = example.printed[0]
+        low, high = example.domain
+        exact = closed_form(example.option, example.model, spot=spots).value
+        columns = {"spot": spots}
         for (h, k), printed in zip(example.sizes, example.printed[1:], strict=True):
             computed = example.prices(
                 spots, round(math.log(high / low) / h), round(example.option.maturity / k)
@@ -99,7 +101,8 @@ def run() -> Paper:
             )
         tables.append(Table(example.title, {**columns, "exact": exact}, ".6f"))
 
-    example, cells = EXAMPLES[0]._replace(scheme="rannacher"), 100 * 2 ** np.arange(4)
+    example = EXAMPLES[0]._replace(scheme="rannacher")
+    cells = 100 * 2 ** np.arange(4)
     spots = np.linspace(2, 20, 181)
     exact = closed_form(example.option, example.model, spot=spots).value
     errors = [largest_gap(example.prices(spots, count, count // 2), exact) for count in cells.tolist()]

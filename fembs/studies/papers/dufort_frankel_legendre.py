@@ -57,7 +57,8 @@ def run() -> Paper:
         error = largest_gap(_differences(case), _exact(case))
         checks.append(Check(f"Du Fort-Frankel, data set {number}, largest error", error, limit))
 
-    case, counts = DATA_SETS[1], (1, 2, 3, 4, 5, 6, 8, 16, 24, 32)
+    case = DATA_SETS[1]
+    counts = 1, 2, 3, 4, 5, 6, 8, 16, 24, 32
     stable = {n: _galerkin(case, n, "legendre") for n in counts}
     literal = {n: _galerkin(case, n) for n in counts if n < ElementLineLegendreLiteral.max_degree}
     errors: dict[str, Any] = {"functions": counts}
@@ -92,7 +93,8 @@ def _exact(case: Case) -> Array:
 
 
 def _figures() -> dict[str, list[Panel]]:
-    x, element = np.linspace(0, 1, 201), ElementLineLegendreLiteral(6)
+    x = np.linspace(0, 1, 201)
+    element = ElementLineLegendreLiteral(6)
     basis = {f"n = {n}": element.shape_function(x, n + 1)[0] for n in range(1, 6)}
     figures = {
         "basis": [Panel("Figure 1: modified Legendre polynomials", x, basis, ("x", "value"))],

@@ -20,7 +20,7 @@ from .report import Check, Panel, Paper, Table, largest_gap, numbers
 CITATION = "Uddin and others, on a weighted average scheme with iterative solvers for the Black-Scholes model"
 MODEL = BlackScholes(rate=0.1, vol=0.2)
 HEAT_STEP = 0.001
-# The share by which each solver's count may differ from the printed one.
+# The fraction by which each solver's count may differ from the printed one.
 ALLOWED = {"jacobi": 0.25, "gauss-seidel": 0.15, "sor": 0.05, "cg": 0.05, "gmres": 0.10, "bicgstab": 0.10}
 # Tables 1 and 2: 1/h, the weight, then the iterations or the seconds of each solver.
 PRINTED_COUNTS = numbers("""
@@ -67,7 +67,8 @@ def run() -> Paper:
         for name in LINEAR_SOLVERS
     }
 
-    counts, checks = dict(zip(("1/h", "weight"), PRINTED_COUNTS[:2], strict=True)), []
+    counts = dict(zip(("1/h", "weight"), PRINTED_COUNTS[:2], strict=True))
+    checks = []
     for (name, allowed), printed in zip(ALLOWED.items(), PRINTED_COUNTS[2:], strict=True):
         counts[f"printed {name}"] = printed
         counts[name] = [
@@ -82,7 +83,8 @@ def run() -> Paper:
             seconds[f"printed {name}"] = printed
         seconds[name] = [each.stepping_seconds for key, each in stats.items() if key[2] == name]
 
-    spots, call = np.arange(60.0, 161.0, 20.0), Option(Call(100), 1)
+    spots = np.arange(60.0, 161.0, 20.0)
+    call = Option(Call(100), 1)
     prices = {"spot": spots, "computed": _solve(call, 512, Theta(0.5), 1000).value(spots)}
     prices["exact"] = closed_form(call, MODEL, spot=spots).value
     tables = [

@@ -20,7 +20,7 @@ _SUFFIXES = dict.fromkeys([".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg"])
 
 
 def check_path(path: Target) -> None:
-    """Refuse a name that is no picture's."""
+    """Refuse a path whose suffix is not that of an image format."""
     if path is not None:
         checks.instance("path", path, (str, os.PathLike), "'plot.png'")
         checks.choice("suffix for a plot", Path(path).suffix.lower(), _SUFFIXES)
@@ -68,8 +68,9 @@ def log_axis(ax: "Axes", name: str, low: float, high: float) -> None:
 
 
 def literal(text: str) -> str:
-    """Keep a user's label from being read as mathematics, or as one to leave out of the legend."""
-    return text.replace("$", r"\$") if not text.startswith("_") else literal(f" {text}")
+    """Escape a user's label. matplotlib reads "$" as mathematics, and hides a label that starts with "_"."""
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
 
 
 def finish(figure: "Figure | SubFigure", path: Target) -> "Figure":

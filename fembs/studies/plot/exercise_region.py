@@ -16,9 +16,11 @@ if TYPE_CHECKING:
 _SMOOTHING = 2.5
 """The standard deviation of the filter along the boundary, in node spacings. It is empirical."""
 _ROUNDS = 3
+"""How many times the filter is applied. It is empirical."""
 _MARGIN = 0.2
+"""The boundary is traced this fraction of the window beyond each of its sides."""
 _SAMPLES = 40
-"""The points to a standard deviation at which the filter is applied."""
+"""The number of points per standard deviation of the filter."""
 
 
 def draw_exercise_region(ax: "Axes", solution: TwoFactorSolution, t: float, window: Array) -> None:
@@ -59,23 +61,24 @@ def draw_exercise_region(ax: "Axes", solution: TwoFactorSolution, t: float, wind
 
 
 def _without_steps(solution: TwoFactorSolution, lines: list[Array]) -> list[Array]:
-    """Smooth each line, and shrink to a point each speck beside a longer one."""
-    longest, result = max(lines, key=len), []
+    """Smooth each line. Shrink each tiny loop to a point, unless it is the longest line."""
+    longest = max(lines, key=len)
+    result = []
     for line in lines:
-        if line is not longest and _is_speck(solution, line):
+        if line is not longest and _is_tiny_loop(solution, line):
             result.append(np.broadcast_to(line[0], line.shape))
             continue
-        # The steps lengthen a line and so narrow the filter; each round measures it anew.
+        # The steps lengthen a line, which narrows the filter, so each round measures the line again.
         for _ in range(_ROUNDS):
             line = _smoothed(solution, line)
         result.append(line)
     return result
 
 
-def _is_speck(solution: TwoFactorSolution, line: Array) -> bool:
+def _is_tiny_loop(solution: TwoFactorSolution, line: Array) -> bool:
     """Tell whether a line is a loop that is thinner than the nodes are apart.
 
-    There the finite element function only wavers about the payoff.
+    Such a loop comes from the oscillation of the finite element function about the payoff.
     """
     if not np.array_equal(line[0], line[-1]):
         return False

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from matplotlib.transforms import Bbox
 
 
-# Lengths are in points.
+# Lengths are in points, and are all empirical. The widths and the gaps to a curve are tried in order.
 _WIDTHS = (30, 20, 12)
 _TALLEST = 45
 _GAPS = (7, 14, 24, 36)
 _CLEARANCE = 3
 _LABEL_OFFSET = 3
+_MIN_GROWTH = 1.4
+"""A slope is taken between two levels whose sizes differ by at least this factor. It is empirical."""
 
 
 class Slope(NamedTuple):
@@ -37,8 +39,8 @@ class Slope(NamedTuple):
 
 
 def last_slope(line: "Line2D", x: Array, y: Array) -> Slope | None:
-    """Return the slope over the last real growth in size, if there is any."""
-    earlier = np.flatnonzero(x <= x[-1:] / 1.4)
+    """Return the slope from the latest level that is clearly smaller than the last, if there is one."""
+    earlier = np.flatnonzero(x <= x[-1:] / _MIN_GROWTH)
     return Slope(line, (x[earlier[-1]], y[earlier[-1]]), (x[-1], y[-1])) if len(earlier) else None
 
 
@@ -67,12 +69,12 @@ def _place_all(ax: "Axes", slopes: Sequence[Slope]) -> Slope | None:
     """Draw triangles until one finds no room, and return its slope."""
     if not slopes:
         return None
-    # Only a drawing settles the limits, the layout and the legend's place.
+    # Only a drawing fixes the limits, the layout and the legend's place.
     ax.figure.figure.draw_without_rendering()
     legend = ax.get_legend()
     assert legend is not None
     taken = [each.get_window_extent() for each in (legend, *ax.texts)]
-    # Left free, the legend would move on account of the triangles.
+    # Otherwise the legend would move to avoid the triangles.
     legend.set_loc(tuple(ax.transAxes.inverted().transform(taken[0].p0)))
     return next((slope for slope in slopes if not _place(ax, slope, taken)), None)
 

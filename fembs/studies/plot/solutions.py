@@ -34,7 +34,8 @@ def greeks(
     window : pair of float, optional
         The lowest and the highest spot to show. The default is where the price has detail.
     """
-    spots, times = _spots(solution, window, 600), checks.array("t", t).ravel()
+    spots = _spots(solution, window, 600)
+    times = checks.array("t", t).ravel()
     curves = [solution.profile(float(time)).derivatives(spots).greeks(1) for time in times]
     figure = new_figure(path, (9, 6))
     for row, (ax, name) in enumerate(zip(figure.subplots(2, 2).flat, QUANTITIES.values(), strict=True)):
@@ -56,7 +57,8 @@ def surface(
     window : pair of float, optional
         The lowest and the highest spot to show.
     """
-    spots, name = _spots(solution, window, 121), checks.choice("quantity", quantity, QUANTITIES)
+    spots = _spots(solution, window, 121)
+    name = checks.choice("quantity", quantity, QUANTITIES)
     # At maturity a kink has no derivatives.
     times = _history(solution, solution.times if quantity == "value" else solution.times[:-1], "surface")
     times = times[np.unique(np.linspace(0, len(times) - 1, 81).round().astype(int))]
@@ -132,7 +134,7 @@ def exercise_boundary(solution: Solution, *, path: Target = None, ax: "Axes | No
     if american:
         ax.fill_between(boundary.times, *shown, color="C0", alpha=0.2, linewidth=0, label="exercise region")
         ax.plot(boundary.times, inner.T, "C0")
-    # A moment that stands alone, such as the eve of a dividend for a call, has no width to shade.
+    # An isolated time, such as the moment before a dividend for a call, has no width to shade.
     present = np.isfinite(ends[0])
     first, after = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2).T
     brief = boundary.times[after - 1] - boundary.times[first] < 0.005 * solution.option.maturity
@@ -160,7 +162,7 @@ def rug(ax: "Axes", nodes: Array) -> None:
 
 
 def spot_axis(ax: "Axes", solution: Solution, low: float, high: float) -> None:
-    """Scale a wide range of spots as the solution's coordinates do."""
+    """Set the range of the spot axis, and make it logarithmic if it is wide and the solve is in log S."""
     if solution.equation.coordinates.name != "spot" and high > 3 * low:
         log_axis(ax, "x", low, high)
     ax.set_xlim(low, high)
@@ -178,6 +180,7 @@ def _spots(solution: Solution, window: ArrayLike | None, count: int) -> Array:
 
 
 def _history(solution: Solution, times: Array, name: str) -> Array:
+    """Return the times, or raise `InputError` if too few were stored for the plot of this name."""
     if (len(times) < 3 and len(solution.times) <= solution.stats.steps) or len(times) < 2:
         raise InputError(f"{name} needs the solution at many times; solve with store='all' and more steps")
     return times

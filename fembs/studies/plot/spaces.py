@@ -19,16 +19,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-_MOST_FUNCTIONS, _MOST_LABELLED_CELLS = 300, 40
+_MAX_FUNCTIONS = 300
+_MAX_LABELLED_CELLS = 40
 
 
 def basis(solution: Solution, *, path: Target = None, ax: "Axes | None" = None) -> "Figure":
     """Plot the basis functions of any one-factor method. Solve on a few cells, so that they can be seen."""
     check_line(solution)
     space = solution.discretisation
-    if space.size > _MOST_FUNCTIONS:
+    if space.size > _MAX_FUNCTIONS:
         raise InputError(f"the solution has {space.size:,} basis functions, too many to see; use a few cells")
-    # Each cell is drawn apart, ending in NaN, so that no line joins the two sides of a jump.
+    # Each cell is drawn separately, ending in NaN, so that no line joins the two sides of a jump.
     shares = np.linspace(1e-9, 1 - 1e-9, max(41, 8 * space.degree))
     x = space.nodes[:-1, None] + np.diff(space.nodes)[:, None] * shares
     values = space.evaluate(x.ravel()).toarray().reshape(*x.shape, space.size)
@@ -60,11 +61,12 @@ def mesh(solution: AnySolution | Adaptation, *, path: Target = None, ax: "Axes |
         draw_cells(ax, solution, indicators)
         return finish(ax.figure, path)
     check_line(solution)
-    ax, nodes = panel(path, ax), solution.nodes
+    ax = panel(path, ax)
+    nodes = solution.nodes
     ax.stairs(np.diff(nodes), nodes, baseline=None, linewidth=1.5)
     ax.set_yscale("log")
     ax.margins(y=0.1)
-    if np.ptp(degrees := solution.discretisation.degrees) and len(degrees) <= _MOST_LABELLED_CELLS:
+    if np.ptp(degrees := solution.discretisation.degrees) and len(degrees) <= _MAX_LABELLED_CELLS:
         for middle, width, degree in zip((nodes[:-1] + nodes[1:]) / 2, np.diff(nodes), degrees, strict=True):
             ax.annotate(str(degree), (middle, width), xytext=(0, 3), textcoords="offset points", ha="center")
     rug(ax, nodes)
@@ -72,7 +74,7 @@ def mesh(solution: AnySolution | Adaptation, *, path: Target = None, ax: "Axes |
     label(ax, SPOT, "width of the cell")
     if indicators is not None and indicators.any():
         beside = ax.twinx()
-        # Cells far from the detail have no error to speak of, and would stretch the scale.
+        # Cells far from the detail have negligible errors, which would stretch the scale.
         seen = indicators > 1e-6 * indicators.max()
         beside.semilogy(((nodes[:-1] + nodes[1:]) / 2)[seen], indicators[seen], "C1.")
         beside.set_ylabel("indicator", color="C1")

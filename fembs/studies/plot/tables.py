@@ -35,8 +35,10 @@ _SIZES = {
     "seconds": "seconds",
 }
 _MARKERS = "os^vD<>Pph"
-_MOST_TRIANGLES = 5
-_LEAST_ORDER = 0.25
+_MAX_TRIANGLES = 5
+"""With more curves than this, the slopes are given in the legend."""
+_MIN_ORDER = 0.25
+"""A flatter curve gets no triangle."""
 
 
 def convergence(
@@ -49,7 +51,7 @@ def convergence(
 ) -> "Figure":
     """Plot errors against size, with a triangle that marks each last observed slope.
 
-    A level that is limited by a floor has a hollow marker, and no part in the slope. A slope whose
+    A level that is limited by a floor has a hollow marker, and is left out of the slope. A slope whose
     triangle finds no room is given in the legend.
 
     Parameters
@@ -67,12 +69,12 @@ def convergence(
     slopes = _draw(ax, study, _chosen(study, errors), against)
     if against in ("degree", "seconds"):
         slopes = []
-    if len(ax.get_legend_handles_labels()[0]) > _MOST_TRIANGLES:
+    if len(ax.get_legend_handles_labels()[0]) > _MAX_TRIANGLES:
         for slope in slopes:
             name_in_legend(slope)
         ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     else:
-        mark_slopes(ax, [slope for slope in slopes if slope.order > _LEAST_ORDER])
+        mark_slopes(ax, [slope for slope in slopes if slope.order > _MIN_ORDER])
     return finish(ax.figure, path)
 
 
@@ -87,7 +89,8 @@ def work_precision(study: Study, *, error: str = "l2", path: Target = None) -> "
         The column to draw.
     """
     checks.instance("study", study, Study, "compare(option, model, methods)")
-    names, figure = _chosen(study, error), new_figure(path, (10, 4.2))
+    names = _chosen(study, error)
+    figure = new_figure(path, (10, 4.2))
     left, right = figure.subplots(1, 2, sharey=True)
     _draw(left, study, names, "steps" if study.against == "steps" else "dofs")
     _draw(right, study, names, "seconds")
@@ -99,11 +102,8 @@ def work_precision(study: Study, *, error: str = "l2", path: Target = None) -> "
 def _chosen(study: Study, errors: str | Sequence[str] | None) -> list[str]:
     known = {name: None for name in _ERRORS if name in study.columns}
     if errors is None and "estimate" in known:
-        errors = [
-            name
-            for name in ("point" if getattr(study, "goal", None) is not None else "l2", "estimate")
-            if name in known
-        ]
+        estimated = "l2" if getattr(study, "goal", None) is None else "point"
+        errors = [name for name in (estimated, "estimate") if name in known]
     elif errors is None:
         errors = ["l2"] if "method" in study.columns else ["l2", "h1", "gamma"]
     names = [errors] if isinstance(errors, str) else list(errors)

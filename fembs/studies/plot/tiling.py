@@ -10,12 +10,15 @@ from ...solver.cell_sampling import CellSampler
 from ...solver.two_factor_solution import TwoFactorSolution
 from ...util.arrays import Array
 
-# Lengths are shares of the window. The numbers are empirical.
+# These constants are all empirical. Lengths are fractions of the window.
 _COARSE = 1 / 50
+"""The longest edge in the window."""
 _FINE = 1 / 600
+"""The length, about a pixel, to which an edge that crosses a contour is split."""
 _FIRST_PIECES = 10_000
-_MOST_ADDED = 60_000
-_MOST_PASSES = 6
+"""The number of pieces into which the whole mesh is first divided."""
+_MAX_ADDED_VERTICES = 60_000
+_MAX_PASSES = 6
 
 
 def within(window: Array, states: Array) -> Array:
@@ -56,7 +59,7 @@ class Tiling:
     def sample(self, function: Callable[[Array], Array], states: Array) -> Array:
         """Evaluate a function at vertices.
 
-        One on a chord of a curved boundary can be just off the mesh, and takes the nearest one's value.
+        A vertex on a chord of a curved boundary can be just off the mesh, and takes the nearest value on it.
         """
         missed = ~self.on_mesh(states)
         if missed.any():
@@ -70,8 +73,8 @@ class Tiling:
 
         Interpolation would draw a jump, such as that of a Greek at a barrier, as teeth the size of an edge.
         """
-        most = len(self.states) + _MOST_ADDED
-        for _ in range(_MOST_PASSES):
+        most = len(self.states) + _MAX_ADDED_VERTICES
+        for _ in range(_MAX_PASSES):
             bands = np.digitize(heights, levels)[self.triangles]
             marked = (bands != np.roll(bands, -1, axis=1)) & (self._lengths() > _FINE)
             if len(self.states) + marked.sum() / 2 > most or not self._split(marked):
@@ -86,7 +89,8 @@ class Tiling:
 
     def _crop(self) -> None:
         """Drop the triangles whose bounding boxes miss the window."""
-        corners, (low, high) = self.states[self.triangles], self._window.T
+        corners = self.states[self.triangles]
+        low, high = self._window.T
         seen = ((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)
         used, numbers = np.unique(self.triangles[seen], return_inverse=True)
         self.states, self.triangles = self.states[used], numbers.reshape(-1, 3)

@@ -72,7 +72,8 @@ def contour(
     )
     if field in ("hessian", "theta") and not solution.has_curvature:
         raise InputError(f"quantity {quantity!r} needs second derivatives; solve with degree 2 or more")
-    ends, profile = _window(solution, window), solution.profile(t)
+    ends = _window(solution, window)
+    profile = solution.profile(t)
     tiling = Tiling(solution, ends)
     # The colours span what the window shows, and the extremes are often on its frame.
     shown = within(ends, tiling.states)
@@ -94,7 +95,7 @@ def contour(
     if quantity == "error":
         cmap, norm = "RdBu_r", CenteredNorm(0, max(-low, high) or 1)
     else:
-        # A flat region that wavers about a round number would be drawn as speckles.
+        # A flat region that oscillates about a round number would be drawn as speckles.
         low, high = low + 2e-3 * (high - low), high - 2e-3 * (high - low)
         cmap, norm = "viridis", None
     levels = np.asarray(MaxNLocator(_BANDS + 1, min_n_ticks=1).tick_values(low, high))
