@@ -13,9 +13,9 @@ from ..errors import InputError
 from ..io.csv_writer import check_csv_path, writing_csv
 from ..io.sources import rereadable
 from ..pricing.book import REQUIRED, price_book
-from ..pricing.book.file import BookFile
-from ..util import checks
+from ..pricing.book.file import BookFile, book_columns
 from ..util.parallel import thread_count, thread_pool
+from .reading import ReadingOptions
 from .scheduler import Scheduler, open_executor
 
 
@@ -23,6 +23,11 @@ def command(
     book: Annotated[
         Path, Argument(metavar="BOOK", help="A CSV file, perhaps compressed, or - for standard input.")
     ],
+    options: ReadingOptions,
+    implied: Annotated[
+        bool,
+        Flag("--implied", help="Find each row's vol from its value, or from the mid of its bid and ask."),
+    ] = False,
     tol: Annotated[
         float | None, Flag(help="The largest absolute error of each row. [default: 1e-6 of its strike]")
     ] = None,
@@ -35,27 +40,27 @@ def command(
     ] = None,
     threads: Annotated[int | None, Flag(help="How many threads to use. [default: one a core]")] = None,
     scheduler: Scheduler = None,
-    encoding: Annotated[
-        str | None, Flag(help="The file's code page, such as cp1251 or gbk, if it is not Unicode.")
-    ] = None,
-    decimal: Annotated[
-        str | None, Flag(metavar="point|comma", help="The decimal mark, if the file leaves 1,234 in doubt.")
-    ] = None,
 ) -> None:
-    """Price each row of a CSV file, and add value, delta, gamma, theta, error and status.
+    """Price each row of a CSV file, or find the implied vols of a chain of quotes.
 
     The columns are payoff, spot, strike, maturity, rate and vol, and if wanted dividend_yield, cash,
     exercise, exercise_start, exercise_dates, dividends, lower_barrier, upper_barrier, knock and rebate.
-    Others are passed through. A bad row gets the cause as its status, and the command then exits with 1.
+    Others are passed through. The result adds value, delta, gamma, theta, error and status. With --implied,
+    value or else bid and ask take the place of vol, and the result adds vol and status.
+
+    A date in expiry may take the place of maturity, with --today or a column today. Calls and puts may be
+    side by side. A bad row gets the cause as its status, and the command then exits with 1.
 
     \b
-    Example:
+    Examples:
       fembs samples .
       fembs book examples/book.csv --tol 1e-4 --out priced.csv
+      fembs book examples/chain.csv --implied --today 2026-12-18 --set spot=100.25 --set rate=0.04
     """  # noqa: D301
     # An empty book has the options checked before any file is read.
     price_book(dict.fromkeys(REQUIRED, ()), tol=tol, threads=threads)
-    mark = decimal and checks.choice("--decimal", decimal, {"point": ".", "comma": ","})
+    needed, optional = book_columns(implied=implied)
+    reading = options.reading([*needed, *optional])
     out = None if str(out) == "-" else out
     if out is not None:
         check_csv_path(out)
@@ -66,7 +71,7 @@ def command(
     with ExitStack() as stack:
         path = stack.enter_context(rereadable(book))
         try:
-            source = BookFile(path, encoding=encoding, decimal=mark)
+            source = BookFile(path, reading, implied=implied)
         except InputError as error:
             raise InputError(f"cannot use the book {book}: {error}") from None
         # Even one thread is not this one, which has to stay free to take Ctrl-C.
@@ -84,7 +89,8 @@ def command(
             if bad and not first:
                 first = "line {:,}: {}".format(*bad[0])
     if failed:
-        print(f"Error: {failed:,} of {source.rows:,} rows failed, first on {first}", file=sys.stderr)
+        outcome = "have no vol" if implied else "failed"
+        print(f"Error: {failed:,} of {source.rows:,} rows {outcome}, first on {first}", file=sys.stderr)
         raise Exit(1)
 
 

@@ -11,6 +11,7 @@ _SUBJECT_OF_CLASS = {
     "ContractOptions": "Contract",
     "MethodOptions": "Discretisation",
     "FactorOptions": "Domain and boundaries",
+    "ReadingOptions": "Input",
     "FileOptions": _OUTPUT,
     "TableOptions": _OUTPUT,
 }
@@ -28,7 +29,7 @@ _FLAGS_OF_SUBJECT = {
     "Time stepping": "scheme theta steps time_grid linear_solver exercise_solver",
     "Refinement": "refine levels goal",
     "Accuracy": "tol",
-    "Input": "value encoding decimal",
+    "Input": "value implied encoding decimal",
     _OUTPUT: "as_json out plot greek",
     "Parallel work": "threads scheduler",
 }

@@ -30,7 +30,8 @@ class CsvTable:
     """The table in a CSV file.
 
     Its header is the row near the top, and its delimiter the one, that give the most names for which
-    `is_column` holds. Whatever stands above the header is skipped, and so are empty rows.
+    `is_column` holds; that may be a fraction for a name in doubt. Whatever stands above the header is
+    skipped, and so are empty rows.
 
     Attributes
     ----------
@@ -38,13 +39,15 @@ class CsvTable:
         The trimmed names.
     delimiter : str
         A comma, a semicolon, a tab or a bar.
+    title : list of str
+        The trimmed cells of the line just above the header.
     uneven : str or None
-        The first row read so far that was taken although its length is not the header's.
+        The first row of the latest reading that was taken although its length is not the header's.
     uneven_rows : int
-        How many such rows have been read.
+        How many such rows that reading has met.
     """
 
-    def __init__(self, path: Path, is_column: Callable[[str], bool], encoding: str | None = None) -> None:
+    def __init__(self, path: Path, is_column: Callable[[str], float], encoding: str | None = None) -> None:
         self._path, self._encoding = path, find_encoding(path, encoding)
         self.uneven: str | None = None
         self.uneven_rows = 0
@@ -62,6 +65,8 @@ class CsvTable:
         self.header, self.delimiter, self._start = max(
             candidates, key=lambda each: (sum(map(is_column, each[0])), any(each[0]))
         )
+        above = top[: self._start][-1:]
+        self.title = [cell.strip() for cell in next(_reader(above, self.delimiter), [])]
 
     def _records(self, *, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
         """Yield the header and each row that is not empty, with the number of its first line."""
@@ -101,6 +106,7 @@ class CsvTable:
 
     def blocks(self, sizes: Iterable[int]) -> Iterator[Block]:
         """Yield the rows in blocks of the given sizes, or smaller where they are long."""
+        self.uneven, self.uneven_rows = None, 0
         records = itertools.islice(self._records(), 1, None)
         for size in sizes:
             rows: list[list[str]] = []

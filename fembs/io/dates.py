@@ -5,6 +5,7 @@ comes first, and `read_date` then reads each cell in that order. Only the day co
 dropped, so the date is the one that is written.
 """
 
+import functools
 import itertools
 import re
 import unicodedata
@@ -55,6 +56,8 @@ _MONTH_NAMES = (
 )
 
 
+# A column repeats few dates, block after block.
+@functools.lru_cache(maxsize=1024)
 def date_readings(text: str, order: str | None = None) -> dict[str, date]:
     """Return the date that a text means in each of the `ORDERS` in which it means one.
 
@@ -98,12 +101,9 @@ class DateOrder:
         self._misfits: dict[str, str] = {}
         self._doubts: dict[tuple[str, str], str] = {}
 
-    def see(self, texts: Iterable[str], lines: Iterable[int] | None = None) -> None:
-        """Take in some cells, and their lines if they come from a file. What is not a date is passed over."""
-        first_lines: dict[str, int] = {}
-        for text, line in zip(texts, itertools.repeat(0) if lines is None else lines, strict=False):
-            first_lines.setdefault(text, line)
-        for text, line in first_lines.items():
+    def see(self, texts: Iterable[str], line: int | None = None) -> None:
+        """Take in some texts, and their line if they come from a file. What is not a date is passed over."""
+        for text in dict.fromkeys(texts):
             if not (found := date_readings(text, self._given)):
                 continue
             cell = f"{text!r} on line {line:,}" if line else repr(text)

@@ -30,7 +30,8 @@ def cells(text):
 
 def read(*texts, given=None):
     evidence = DateOrder(given)
-    evidence.see(texts, range(2, 2 + len(texts)))
+    for line, text in enumerate(texts, 2):
+        evidence.see([text], line)
     return [read_date(text, evidence.settle()).isoformat() for text in texts]
 
 

@@ -15,6 +15,8 @@ from ...util.arrays import Array
 from .columns import Rows, plain_name
 from .tables import cell_text, cells_of
 
+DATES = ("expiry", "today")
+"""The two columns of dates that stand in for ``maturity``."""
 TODAY_NAMES = ("today", "quote_date", "date")
 """The names of the column of quote dates. Where a book has several, the first counts."""
 SCHEDULES = (
