@@ -81,3 +81,17 @@ def test_a_boundary_must_be_made_of_sides():
     assert Mesh(SQUARE, HALVES, boundaries={"top": [[3, 2]]}).boundaries["top"].tolist() == [[3, 2]]
     with pytest.raises(InputError, match=r"'cut' has a part at \(2, 0\), \(0, 2\)"):
         Mesh(SQUARE, HALVES, boundaries={"cut": [[1, 3]]})
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda huge: Mesh([1, huge], [[0, 1]]),
+        lambda huge: fembs.Put(huge),
+        lambda huge: fembs.Bermudan(huge),
+        lambda huge: fembs.BlackScholes(rate=-huge, vol=0.2),
+    ],
+)
+def test_an_integer_beyond_double_precision_is_refused(make):
+    with pytest.raises(InputError, match="too large for double precision"):
+        make(10**400)

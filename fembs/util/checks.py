@@ -28,7 +28,10 @@ def number(
             value = value.item()
         if isinstance(value, bool | complex) or not isinstance(value, numbers.Number):
             raise InputError(f"{name} must be a number, not {value!r}")
-        value = float(value)  # type: ignore[arg-type]
+        try:
+            value = float(value)  # type: ignore[arg-type]
+        except OverflowError:
+            raise _too_large(name) from None
     if not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value}")
     if value <= above:
@@ -38,6 +41,10 @@ def number(
     if value > at_most:
         raise InputError(f"{name} must be at most {at_most:g}, not {value:g}")
     return value
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(f"{name} is too large for double precision; its size must be below 1e308")
 
 
 def integer(name: str, value: object, *, at_least: int, at_most: int) -> int:
@@ -58,6 +65,8 @@ def array(name: str, values: Any, *, at_least: float = -math.inf) -> Array:
         if given.dtype.kind not in "fiuO" or values is None:
             raise TypeError
         result = given.astype(float, copy=False)
+    except OverflowError:
+        raise _too_large(name) from None
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or an array of numbers, not {values!r:.80}") from None
     good = np.isfinite(result) & (result >= at_least)
