@@ -88,7 +88,8 @@ class Asian:
             period = self.elapsed + maturity
             share, accrued = maturity / period, self.average * self.elapsed / period
         else:
-            share, accrued = 1.0, 0.0
+            share = 1.0
+            accrued = 0.0
         return Remainder(self.payoff.side, share, self.payoff.strike - accrued)
 
 

@@ -16,7 +16,7 @@ from .payoffs import BasePayoff
 
 
 class PairPayoff(ABC):  # noqa: B024
-    """A payoff of two spots."""
+    """The base class by which `Option` recognises a payoff of two spots."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,7 @@ class Bermudan:
 
 @dataclass(frozen=True, kw_only=True)
 class Barrier:
-    """One or two levels of the spot, which are watched all the time, on dates, or in a window.
+    """One or two levels of the spot, which are monitored all the time, on dates, or in a window.
 
     Parameters
     ----------
@@ -56,7 +56,7 @@ class Barrier:
     rebate : float
         Money paid at the hit for a knock-out, and at maturity for a knock-in that was never hit.
     times : sequence of float, optional
-        The only times at which the spot is looked at, in years from today. There may be up to 10,000.
+        The only times at which the barrier is watched, in years from today. There may be up to 10,000.
     window : pair of float, optional
         The start and the end of the only period in which it is watched.
     """
@@ -110,8 +110,10 @@ class Barrier:
         return tuple([level for level in (self.lower, self.upper) if level is not None])
 
     def cut(self, low: float, high: float) -> tuple[float, float]:
-        """Return the ends of an interval, with each replaced by the barrier on its side if there is one."""
-        return low if self.lower is None else self.lower, high if self.upper is None else self.upper
+        """Return (low, high), with the lower and the upper barrier in their place where those are set."""
+        lower = low if self.lower is None else self.lower
+        upper = high if self.upper is None else self.upper
+        return lower, upper
 
     def hit(self, spot: Array) -> Array:
         """Tell which spots are on or past a level."""
@@ -153,15 +155,19 @@ class Option:
         if self.barrier is not None:
             checks.instance("barrier", self.barrier, Barrier, "Barrier(upper=120)")
             watched = self.barrier.times or self.barrier.window
-            if watched and watched[-1] > self.maturity * (1 + 1e-12):
+            if watched and self._is_after_maturity(watched[-1]):
                 raise InputError(
                     f"the barrier is watched at time {watched[-1]:g}, after the maturity {self.maturity:g}"
                 )
         if self.exercise is not None:
             checks.instance("exercise", self.exercise, (American, Bermudan), "American() or Bermudan(times)")
             times = (self.exercise.start,) if isinstance(self.exercise, American) else self.exercise.times
-            if times and times[-1] > self.maturity * (1 + 1e-12):
+            if times and self._is_after_maturity(times[-1]):
                 raise InputError(f"exercise time {times[-1]:g} is after the maturity, {self.maturity:g}")
+
+    def _is_after_maturity(self, t: float) -> bool:
+        """Tell whether t is after the maturity by more than rounding."""
+        return t > self.maturity * (1 + 1e-12)
 
     def _check_asian(self, asian: Asian) -> None:
         if self.exercise is not None:
@@ -174,7 +180,7 @@ class Option:
                 "an Asian cannot have a barrier: a level of the spot is lost in its reduction to one "
                 "dimension; leave the barrier out"
             )
-        if asian.times and asian.times[-1] > self.maturity * (1 + 1e-12):
+        if asian.times and self._is_after_maturity(asian.times[-1]):
             raise InputError(
                 f"fixing time {asian.times[-1]:g} is after the maturity, {self.maturity:g}; give times in "
                 "years from today"

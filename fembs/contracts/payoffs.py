@@ -14,6 +14,10 @@ from ..util.arrays import Array
 from ..util.display import short_repr
 from ..util.functions import sample
 
+# The steps of the differences of a user's payoff, relative to the spot. They are empirical.
+_SLOPE_STEP = 1e-5
+_CURVATURE_STEP = 1e-4
+
 
 class BasePayoff(ABC):
     """A payoff g(S) of one spot, smooth except at its `kinks`."""
@@ -39,7 +43,7 @@ class BasePayoff(ABC):
 
     @property
     def scale(self) -> float | None:
-        """The spot at which the payoff is interesting: the strike or middle kink, if there is one."""
+        """A typical spot: the strike or the middle one of the positive kinks, if there is one."""
         positive = [kink for kink in self.kinks if kink > 0]
         return positive[len(positive) // 2] if positive else None
 
@@ -193,17 +197,18 @@ class Payoff(BasePayoff):
 
     def slope(self, spot: Array) -> Array:
         """Return g′(S), by a difference that crosses no kink."""
-        step, near, middle, far = self._three_points(spot, 1e-5)
+        step, near, middle, far = self._three_points(spot, _SLOPE_STEP)
         return (4 * middle - 3 * near - far) / (2 * step)
 
     def curvature(self, spot: Array) -> Array:
         """Return g″(S), by a difference that crosses no kink."""
-        step, near, middle, far = self._three_points(spot, 1e-4)
+        step, near, middle, far = self._three_points(spot, _CURVATURE_STEP)
         second = near - 2 * middle + far
         return np.where(np.abs(second) > 1e-14 * np.abs(middle), second, 0.0) / step**2
 
-    def _three_points(self, spot: Array, share: float) -> tuple[Array, Array, Array, Array]:
-        step = share * np.maximum(np.abs(spot), 1e-3 * (self.scale or 1.0))
+    def _three_points(self, spot: Array, relative_step: float) -> tuple[Array, Array, Array, Array]:
+        """Return a step h, and g at S, S + h and S + 2h. The step is negative if a kink lies just above S."""
+        step = relative_step * np.maximum(np.abs(spot), 1e-3 * (self.scale or 1.0))
         blocked = np.searchsorted(self.kinks, spot + 2 * step, "right") > np.searchsorted(self.kinks, spot)
         step = np.where(blocked & ((spot > 2 * step) | (spot < 0)), -step, step)
         return step, self(spot), self(spot + step), self(spot + 2 * step)

@@ -13,11 +13,11 @@ from .dividend import Dividend
 from .option import American, Barrier, Bermudan, Option
 
 SAME_DATE = 1e-10
-"""Dates closer than this share of the maturity are one date."""
+"""Dates closer than this fraction of the maturity are one date."""
 
 
 class Schedule:
-    """The exercise rights, the dividends and the watching of the barrier of one contract, in calendar time.
+    """One contract's exercise rights, dividends and barrier monitoring, in calendar time.
 
     Attributes
     ----------
@@ -64,8 +64,12 @@ class Schedule:
         times = barrier.times
         if times is None:
             start, end = map(self._date, barrier.window) if barrier.window else (0.0, self.maturity)
-            # A window that is too short to tell from an instant is one date.
-            self.window, times = ((start, end), ()) if start < end or not self.maturity else (None, [start])
+            if start < end or not self.maturity:
+                self.window = (start, end)
+                times = ()
+            else:
+                # A window that is too short to tell from an instant is one date.
+                times = [start]
         self.barrier_dates = tuple(dict.fromkeys(map(self._date, times)))
         self.partial_barrier = self.window != (0.0, self.maturity)
 
@@ -88,12 +92,12 @@ class Schedule:
         return self.barrier_dates[place : place + 1] == (t,)
 
     def restarts_at(self, t: float) -> bool:
-        """Tell whether the price changes across the date t, or the equations that it obeys."""
+        """Tell whether an event at the date t changes the price, or the equations that it obeys."""
         watched = self.partial_barrier and self.watches(t) and (self.window is None or t in self.window)
         return watched or t in self.dividends or t in self._exercise_dates or t in (self.fixings or ())
 
     def fraction_after(self, t: float) -> float:
-        """Return the share of an Asian's averaging from today on that comes after time t."""
+        """Return the fraction of an Asian's averaging from today on that comes after time t."""
         if self.fixings is None:
             return (self.maturity - t) / self.maturity
         return 1 - bisect.bisect(self._each_fixing, t) / len(self._each_fixing)
@@ -101,7 +105,9 @@ class Schedule:
     def fixing_weight(self, t: float) -> float:
         """Return the weight of the fixings at time t in the average of those from t on."""
         count = (self.fixings or {}).get(t, 0)
-        return count and count / (len(self._each_fixing) - bisect.bisect_left(self._each_fixing, t))
+        if not count:
+            return 0.0
+        return count / (len(self._each_fixing) - bisect.bisect_left(self._each_fixing, t))
 
     @cached_property
     def _each_fixing(self) -> list[float]:
@@ -109,12 +115,12 @@ class Schedule:
 
     @property
     def watch_gap(self) -> float:
-        """The typical time that the jump at a discrete barrier has to spread, as a share of the maturity."""
+        """The median time between the dates of a discrete barrier, as a fraction of the maturity."""
         gaps = np.diff([0.0, *(date for date in self.barrier_dates if date)])
         return float(np.median(gaps)) / self.maturity if len(gaps) else 1.0
 
     def _date(self, t: float) -> float:
-        """Return the known date that t stands for, having added it if there was none."""
+        """Return the known date that is within `SAME_DATE` of t. If there is none, add t and return it."""
         place = bisect.bisect(self._known, t)
         for known in self._known[max(place - 1, 0) : place + 1]:
             if abs(known - t) <= SAME_DATE * self.maturity:
@@ -128,7 +134,7 @@ class Schedule:
         return self.american_from < self.maturity
 
     def date_at(self, tau: float) -> float:
-        """Return the calendar time at a time to expiry, as exactly an event date if it is one."""
+        """Return the calendar time T − τ, or the event date that it equals but for rounding."""
         t = self.maturity - tau
         place = bisect.bisect(self.event_dates, t)
         nearest = min(self.event_dates[max(place - 1, 0) : place + 1], key=lambda date: abs(date - t))

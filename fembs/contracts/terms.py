@@ -13,7 +13,7 @@ PAYOFF_NAMES = (*PAYOFFS, "asian-call", "asian-put")
 
 
 class Names(NamedTuple):
-    """What the settings are called where they were typed, for the messages."""
+    """The names of the settings for error messages: flags for a command, or columns for a book."""
 
     exercise: str
     exercise_start: str
@@ -27,7 +27,7 @@ class Names(NamedTuple):
 
 
 class AverageNames(NamedTuple):
-    """What an Asian's settings are called where they were typed. The defaults are a book's columns."""
+    """The names of an Asian's settings for error messages. The defaults are a book's columns."""
 
     dates: str = "fixing_dates"
     number: str = "fixing_count"
@@ -58,9 +58,8 @@ def read_payoff(
     kind: Any = PAYOFFS[name.removeprefix("asian-")]
     plain: Any = kind(strike, cash) if "cash" in name else kind(strike)
     if name in PAYOFFS:
-        for label, setting in zip(
-            names, (dates or None, count, fixings or None, average, elapsed), strict=True
-        ):
+        asian_settings = (dates or None, count, fixings or None, average, elapsed)
+        for label, setting in zip(names, asian_settings, strict=True):
             if setting is not None:
                 raise InputError(f"{label} needs the payoff asian-call or asian-put, not {name}")
         return plain

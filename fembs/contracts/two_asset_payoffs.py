@@ -18,6 +18,8 @@ from .payoffs import BasePayoff
 
 Line = tuple[float, float, float]
 """The numbers (a, b, c) of the line a S₁ + b S₂ = c."""
+_STEP = 2e-5
+"""The step of the differences of a user's payoff, relative to the spot. Empirical."""
 
 
 def pair(name: str, values: ArrayLike, *, at_least: float = -np.inf) -> tuple[float, float]:
@@ -46,7 +48,7 @@ class TwoFactorPayoff(PairPayoff):
 
     @property
     def signed_lines(self) -> tuple[Line, ...]:
-        """The same, with those that only negative states reach."""
+        """The `lines`, together with those that only negative states can reach."""
         return self.lines
 
     @property
@@ -79,20 +81,30 @@ class IndexPayoff(TwoFactorPayoff):
         """Return g and its first and second derivatives, by the chain rule."""
         a, b = self.shares(first, second)
         index = a * first + b * second
-        slope, bend = self.payoff.slope(index), self.payoff.curvature(index)
-        return np.array([self.payoff(index), a * slope, b * slope, a * a * bend, a * b * bend, b * b * bend])
+        slope = self.payoff.slope(index)
+        curvature = self.payoff.curvature(index)
+        return np.array(
+            [
+                self.payoff(index),
+                a * slope,
+                b * slope,
+                a * a * curvature,
+                a * b * curvature,
+                b * b * curvature,
+            ]
+        )
 
     @property
     def lines(self) -> tuple[Line, ...]:
         """The lines on which the index is at a kink of the payoff."""
         a, b = self.shares(1.0, 1.0)
-        # With weights of one sign, the index never takes the other.
+        # If the weights have the same sign, the index has that sign too.
         reached = [k for k in self.payoff.kinks if a * b < 0 or k * (a + b) > 0]
         return tuple((a, b, kink) for kink in reached)
 
     @property
     def signed_lines(self) -> tuple[Line, ...]:
-        """The same, with those that only negative states reach."""
+        """The `lines`, together with those that only negative states can reach."""
         a, b = self.shares(1.0, 1.0)
         return tuple((a, b, kink) for kink in self.payoff.kinks)
 
@@ -187,7 +199,7 @@ class TwoAssetPayoff(TwoFactorPayoff):
         g(S₁, S₂), in money. It is fastest if it accepts arrays, but need not.
     kinks : sequence of (a, b, c)
         The lines a S₁ + b S₂ = c on which g or its slope jumps. Meshes follow them and integrals are split
-        there. Other kinks, such as curved ones, are met with a dense quadrature rule, which costs accuracy.
+        there. Other kinks, such as curved ones, are left to adaptive quadrature, which is less accurate.
     """
 
     function: Callable[..., ArrayLike]
@@ -215,13 +227,17 @@ class TwoAssetPayoff(TwoFactorPayoff):
 
     def derivatives(self, first: Array, second: Array) -> Array:
         """Return g and its first and second derivatives, by one-sided differences."""
-        h, k = (2e-5 * np.maximum(np.abs(spot), 1e-3 * (self.scale or 1.0)) for spot in (first, second))
+        h, k = (_STEP * np.maximum(np.abs(spot), 1e-3 * (self.scale or 1.0)) for spot in (first, second))
         steps = (0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1)
         g, east, far_east, north, far_north, both = (self(first + i * h, second + j * k) for i, j in steps)
         slopes = (4 * east - 3 * g - far_east) / (2 * h), (4 * north - 3 * g - far_north) / (2 * k)
-        bends = np.array([g - 2 * east + far_east, g - east - north + both, g - 2 * north + far_north])
-        bends[np.abs(bends) < 1e-14 * (np.abs(g) + np.abs(first) + np.abs(second))] = 0
-        return np.array([g, *slopes, *(bends / [h * h, h * k, k * k])])
+        second_differences = np.array(
+            [g - 2 * east + far_east, g - east - north + both, g - 2 * north + far_north]
+        )
+        second_differences[
+            np.abs(second_differences) < 1e-14 * (np.abs(g) + np.abs(first) + np.abs(second))
+        ] = 0
+        return np.array([g, *slopes, *(second_differences / [h * h, h * k, k * k])])
 
     @property
     def lines(self) -> tuple[Line, ...]:

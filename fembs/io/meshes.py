@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import AccuracyWarning, InputError
-from ..mesh.cell_mesh import STRAIGHT, Curves, sides_of
+from ..mesh.cell_mesh import STRAIGHT, Curves, is_off_line, sides_of
 from ..mesh.mesh import Mesh
 from ..mesh.validation import describe_points
 from ..util import checks
@@ -18,7 +18,7 @@ from .mesh_formats import load_mesh_file
 from .mesh_readers.contents import CellBlock, MeshFile
 
 _STRAIGHT = 1e-6
-"""A side is straight, or a parabola, if it departs from one by less than this share of its length."""
+"""A side is straight, or a parabola, if it departs from one by less than this fraction of its length."""
 
 
 def read_mesh(path: str | os.PathLike[str]) -> Mesh:
@@ -77,34 +77,34 @@ def _mesh_of(found: MeshFile) -> Mesh:
     number = number.ravel()
     facets = defaultdict(list)
     for block in blocks:
-        for name in block.groups if block.dimension == dimension - 1 else ():
-            facets[name].append(number[block.corners])
+        if block.dimension == dimension - 1:
+            for name in block.groups:
+                facets[name].append(number[block.corners])
     boundaries = {name: _distinct_facets(np.concatenate(parts)) for name, parts in facets.items()}
     sides, midpoints = _curves(points, inner)
     return Mesh(vertices, number[cells], boundaries=boundaries, curves=Curves(number[sides], midpoints))
 
 
-def _along_sides(points: Array, block: CellBlock, shares: Sequence[float]) -> Array:
-    """Return the points at some shares of the way along each side of high-order cells."""
-    corners, order = block.vertices, block.order
+def _along_sides(points: Array, block: CellBlock, fractions: Sequence[float]) -> Array:
+    """Return the points at some fractions of the way along each side of high-order cells."""
+    corners = block.vertices
+    order = block.order
     # After its corners, a cell of order p lists p − 1 evenly spaced nodes on each side in turn.
     ends = sides_of(block.corners).reshape(-1, 2)
     inner = block.nodes[:, corners : corners * order].reshape(len(ends), -1)
     to_series = np.linalg.inv(np.vander(np.linspace(0, 1, order + 1)))
-    return np.vander(shares, order + 1) @ to_series @ points[np.c_[ends[:, 0], inner, ends[:, 1]], :2]
+    return np.vander(fractions, order + 1) @ to_series @ points[np.c_[ends[:, 0], inner, ends[:, 1]], :2]
 
 
 def _curves(points: Array, blocks: list[CellBlock]) -> Curves:
     parts = [STRAIGHT]
     for block in blocks:
         if block.dimension == 2 and block.order > 1:
-            sides, middles = sides_of(block.corners).reshape(-1, 2), _along_sides(points, block, [0.5])[:, 0]
-            (ax, ay), (bx, by) = (
-                (points[sides[:, 1]] - points[sides[:, 0]]).T,
-                (middles - points[sides[:, 0]]).T,
-            )
+            sides = sides_of(block.corners).reshape(-1, 2)
+            middles = _along_sides(points, block, [0.5])[:, 0]
+            start, end = points[sides.T]
             # A file may round its coordinates, which must not bend a straight side.
-            curved = np.abs(ax * by - ay * bx) > _STRAIGHT * (ax**2 + ay**2)
+            curved = is_off_line(end - start, middles - start, _STRAIGHT)
             parts.append(Curves(sides[curved], middles[curved]))
     return Curves(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -124,8 +124,8 @@ def _distinct_facets(facets: Array) -> Array:
 
 
 def _check_flat(points: Array, dimension: int) -> None:
-    spread = np.ptp(points, axis=0)
-    if spread[dimension:].max(initial=0) <= 1e-9 * spread.max():
+    extent = np.ptp(points, axis=0)
+    if extent[dimension:].max(initial=0) <= 1e-9 * extent.max():
         return
     if dimension == 2:
         raise InputError("its cells are not in the x-y plane; give every node the same z")
@@ -136,7 +136,7 @@ def _check_flat(points: Array, dimension: int) -> None:
 
 
 def _garbled_names(mesh: Mesh) -> list[str]:
-    """Return a warning for each name that is in a legacy code page, which no file identifies."""
+    """Return a warning for each name that was not UTF-8. Its true encoding cannot be told from the file."""
     return [
         f"the name of boundary {name!r} is not UTF-8; save the file, or its Gmsh script, as UTF-8"
         for name in mesh.boundaries
@@ -148,11 +148,11 @@ def _beyond_parabolas(found: MeshFile) -> list[str]:
     """Return a warning if a side of order 3 or more is no parabola."""
     for block in found.blocks:
         if block.dimension == 2 and block.order > 2 and len(block.nodes):
-            start, quarter, middle, end = _along_sides(found.points, block, [0, 0.25, 0.5, 1]).transpose(
-                1, 0, 2
-            )
-            (ax, ay), (bx, by) = (end - start).T, (quarter - (3 * start + 6 * middle - end) / 8).T
-            if (off := np.abs(ax * by - ay * bx) > _STRAIGHT * (ax**2 + ay**2)).any():
+            samples = _along_sides(found.points, block, [0, 0.25, 0.5, 1])
+            start, quarter, middle, end = samples.transpose(1, 0, 2)
+            parabola_at_quarter = (3 * start + 6 * middle - end) / 8
+            off = is_off_line(end - start, quarter - parabola_at_quarter, _STRAIGHT)
+            if off.any():
                 return [
                     f"it has curved sides of order {block.order}, as at {describe_points(middle[off][0])}, "
                     "which are taken as parabolas; use small cells along curves"

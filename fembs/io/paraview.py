@@ -47,8 +47,9 @@ class Grid:
 
 
 def lagrange_nodes(corners: int, order: int) -> Array:
-    """Return the whole coordinates of a Lagrange cell's equally spaced points, in VTK's order."""
-    n, inner = order, range(1, order)
+    """Return the integer coordinates of a Lagrange cell's equally spaced points, in VTK's order."""
+    n = order
+    inner = range(1, order)
     if corners == 2:
         return np.array([0, n, *inner])
     if corners == 4:
@@ -80,7 +81,7 @@ def suffix_of(path: str | os.PathLike[str]) -> str:
 
 
 def write_grid(path: str | os.PathLike[str], grid: Grid, fields: Fields) -> None:
-    """Write a grid with arrays at its points, the first being active."""
+    """Write a grid with arrays at its points. ParaView shows the first array by default."""
     suffix = suffix_of(path)
     with replacing(path) as scratch:
         _save(scratch, suffix, grid, fields)
@@ -105,24 +106,24 @@ def write_series(
     # An earlier series stays whole until every new step is on the disk.
     with replacing(path) as scratch:
         scratch.touch()
-        with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as waiting:
+        with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as staging:
             for name, t in zip(names, times, strict=True):
-                _save(Path(waiting, name), ".vtu", grid, fields_at(t))
+                _save(Path(staging, name), ".vtu", grid, fields_at(t))
                 ElementTree.SubElement(listing, "DataSet", timestep=f"{t:.15g}", file=f"{folder.name}/{name}")
             ElementTree.indent(index)
             ElementTree.ElementTree(index).write(scratch, encoding="utf-8", xml_declaration=True)
             try:
-                _replace_steps(folder, Path(waiting))
+                _replace_steps(folder, Path(staging))
             except OSError as error:
                 raise InputError(f"cannot write in {folder.name}: {error.strerror}") from error
 
 
-def _replace_steps(folder: Path, waiting: Path) -> None:
+def _replace_steps(folder: Path, staging: Path) -> None:
     folder.mkdir(exist_ok=True)
     for old in folder.iterdir():
         if re.fullmatch(r"step_\d{4,}\.vtu", old.name):
             old.unlink()
-    for new in waiting.iterdir():
+    for new in staging.iterdir():
         shutil.move(new, folder / new.name)
 
 

@@ -15,9 +15,10 @@ from ..util.atomic import replacing
 if TYPE_CHECKING:
     import h5py
 
-FORMAT, VERSION = "fembs solution", 1
+FORMAT = "fembs solution"
+VERSION = 1
 SUFFIXES = (".h5", ".hdf5")
-"""Those by which the command tells a saved solution from a file for ParaView."""
+"""The suffixes by which the command tells a saved solution from a file for ParaView."""
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DESCRIPTION = "description"
@@ -35,7 +36,7 @@ def write_record(path: str | os.PathLike[str], record: Record) -> None:
     import h5py
 
     text = json.dumps(record.description, indent=1, allow_nan=False)
-    # Strings of fixed length and the layout of HDF5 1.10 keep the file's structure under its own checksums.
+    # With strings of fixed length and the layout of version 1.10, HDF5's checksums cover the structure.
     arrays = {_DESCRIPTION: np.array(text.encode()), **record.arrays}
     arrays = {name: _portable(array) for name, array in arrays.items()}
     with (
@@ -51,7 +52,7 @@ def write_record(path: str | os.PathLike[str], record: Record) -> None:
 
 
 def read_record(path: str | os.PathLike[str]) -> Record:
-    """Read and check a file, or raise `InputError` with the cause alone."""
+    """Read and check a file, or raise `InputError` with the cause. The caller adds the path."""
     import h5py
 
     try:
@@ -98,14 +99,15 @@ def _check_version(attributes: Mapping[str, Any]) -> None:
 
 
 def _arrays(group: "h5py.Group", room: int, depth: int = 0) -> dict[str, Array]:
-    """Read a group's datasets. Only plain ones are taken, so that no other file is opened."""
+    """Read a group's datasets, up to `room` bytes. Only plain ones are taken, so no other file is opened."""
     import h5py
 
     arrays: dict[str, Array] = {}
     for name in group:
         if depth > 4 or not isinstance(group.get(name, getlink=True), h5py.HardLink):
             raise damaged(f"{name!r:.40} is a link")
-        item, left = group[name], room - sum(array.nbytes for array in arrays.values())
+        item = group[name]
+        left = room - sum(array.nbytes for array in arrays.values())
         if isinstance(item, h5py.Group):
             arrays |= {f"{name}/{inner}": array for inner, array in _arrays(item, left, depth + 1).items()}
         elif (

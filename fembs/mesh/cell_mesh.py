@@ -22,7 +22,10 @@ STRAIGHT = Curves(np.empty((0, 2), dtype=np.int64), np.empty((0, 2)))
 
 @dataclass(frozen=True, eq=False)
 class CellMesh:
-    """The arrays of a two-dimensional `Mesh`, but with positions x for points, and taken on trust."""
+    """The arrays of a two-dimensional `Mesh`, without its checks.
+
+    The points are usually positions x in the coordinates of the solve, such as log S.
+    """
 
     points: Array
     cells: Array
@@ -61,9 +64,16 @@ def rectangle(first: Array, second: Array, names: Sequence[str]) -> CellMesh:
 
 def areas(points: Array, cells: Array) -> Array:
     """Return the areas of straight cells, negative for those listed clockwise."""
-    # Of a quadrilateral these are the diagonals.
+    # These are two sides of a triangle, or the diagonals of a quadrilateral.
     first, second = points[cells[:, -2]] - points[cells[:, 0]], points[cells[:, -1]] - points[cells[:, -3]]
     return (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
+
+
+def is_off_line(directions: Array, offsets: Array, tolerance: float) -> Array:
+    """Tell where the part of an offset across a direction exceeds `tolerance` of the direction's length."""
+    ax, ay = directions.T
+    bx, by = offsets.T
+    return np.abs(ax * by - ay * bx) > tolerance * (ax**2 + ay**2)
 
 
 def sides_of(cells: Array) -> Array:
@@ -72,18 +82,19 @@ def sides_of(cells: Array) -> Array:
 
 
 def edge_keys(pairs: Array) -> Array:
-    """Return one number for each pair of vertices, whatever their order."""
-    return pairs.min(axis=-1).astype(np.int64) << 32 | pairs.max(axis=-1)
+    """Return one number for each pair of vertices, whatever their order. A single vertex serves too."""
+    first, last = pairs[..., 0], pairs[..., -1]
+    return np.minimum(first, last).astype(np.int64) << 32 | np.maximum(first, last)
 
 
 def distinct_edges(pairs: Array) -> tuple[Array, Array]:
-    """Return the edges among pairs of vertices, in the order of their keys, and the number of each pair's."""
+    """Return the distinct pairs of vertices, sorted by key, and the row in that list of each given pair."""
     keys, numbers = np.unique(edge_keys(pairs), return_inverse=True)
     return np.c_[keys >> 32, keys & 0xFFFFFFFF], numbers.reshape(pairs.shape[:-1])
 
 
 def find_edges(edges: Array, pairs: Array) -> Array:
-    """Return the row of `edges` that each pair of vertices is, or −1."""
+    """Return the row of `edges` that matches each pair of vertices, or −1 if none does."""
     keys, wanted = edge_keys(edges), edge_keys(pairs)
     order = np.argsort(keys)
     found = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
@@ -95,6 +106,7 @@ def halved_boundaries(boundaries: Mapping[str, Array], new_vertex: Function) -> 
     result = {}
     for name, facets in boundaries.items():
         middle = new_vertex(facets)
-        halved, at = facets[middle >= 0], middle[middle >= 0]
+        halved = facets[middle >= 0]
+        at = middle[middle >= 0]
         result[name] = np.vstack([facets[middle < 0], np.c_[halved[:, 0], at], np.c_[at, halved[:, 1]]])
     return result

@@ -7,7 +7,7 @@ from numpy.polynomial import polynomial
 
 from ..util.arrays import Array
 from .cell_mesh import CellMesh, sides_of
-from .shapes import Shape
+from .shapes import Shape, barycentric
 
 Cells = Array | slice
 ALL = slice(None)
@@ -31,14 +31,14 @@ class CellMaps:
     """
 
     def __init__(self, mesh: CellMesh) -> None:
-        self.shape, self.corners = mesh.shape, mesh.points[mesh.cells]
+        self.shape = mesh.shape
+        self.corners = mesh.points[mesh.cells]
         self.sags = mesh.sags(sides_of(mesh.cells))
         self.curved = np.asarray(self.sags.any(axis=(1, 2)))
         self.affine = mesh.cells.shape[1] == 3 and not self.curved.any()
         if self.affine:
-            self._constant = _inverted(
-                (self.corners[:, 1:] - self.corners[:, :1]).transpose(0, 2, 1)[:, None]
-            )
+            jacobians = (self.corners[:, 1:] - self.corners[:, :1]).transpose(0, 2, 1)
+            self._constant = _inverted(jacobians[:, None])
         else:
             self._nodes = np.concatenate([self.corners, self.sags], axis=1)
 
@@ -48,24 +48,21 @@ class CellMaps:
     def positions(self, local: Array, cells: Cells = ALL) -> Array:
         """Return F(ξ), with the shape (cell, point, 2)."""
         if self.affine:
-            return (
-                np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1) @ self.corners[cells]
-            )
+            return barycentric(local) @ self.corners[cells]
         return self.shape.tabulate(local) @ self._nodes[cells]
 
     def bulges(self, local: Array, cells: Cells) -> Array:
-        """Return the part of F(ξ) that the curves make."""
+        """Return F(ξ) less the map of the same cell with straight sides."""
         return self.shape.tabulate(local)[..., self.sags.shape[1] :] @ self.sags[cells]
 
     def _derivatives(self, local: Array, cells: Cells, *orders: tuple[int, int]) -> Array:
-        """Return derivatives of F, along a last axis."""
+        """Return the derivatives of F of the given orders in (ξ, η), along a last axis."""
         first, second = (np.stack([np.ones_like(x), x, x * x], axis=-1) for x in np.moveaxis(local, -1, 0))
         powers = (first[..., None] * second[..., None, :]).reshape(*local.shape[:-1], 9)
         series = np.stack([_differentiated(self.shape, order) for order in orders], axis=-1)
         own = np.tensordot(self._nodes[cells], series, axes=(1, 0)).transpose(0, 2, 1, 3)
-        return (powers @ own.reshape(len(own), 9, 2 * len(orders))).reshape(
-            len(own), local.shape[-2], 2, len(orders)
-        )
+        flat = powers @ own.reshape(len(own), 9, 2 * len(orders))
+        return flat.reshape(len(own), local.shape[-2], 2, len(orders))
 
     def metric(self, local: Array, cells: Cells = ALL) -> tuple[Array, Array]:
         """Return the matrices ∂ξ/∂x, and the determinants of ∂x/∂ξ, by cell and point.
@@ -85,7 +82,8 @@ class CellMaps:
         if self.affine:
             return (x - self.corners[cells, :1]) @ self._constant[0][cells, 0].transpose(0, 2, 1)
         local = np.broadcast_to(self.shape.corners.mean(axis=0), x.shape).copy()
-        moving, steps = np.arange(len(x)), np.zeros(x.shape)
+        moving = np.arange(len(x))
+        steps = np.zeros(x.shape)
         with np.errstate(all="ignore"):
             for _ in range(_MOST_NEWTON_STEPS):
                 at = local[moving]
@@ -121,6 +119,7 @@ def _differentiated(shape: Shape, order: tuple[int, int]) -> Array:
 
 
 def _inverted(matrices: Array) -> tuple[Array, Array]:
+    """Return the inverses and the determinants of 2 × 2 matrices."""
     (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
     determinants = a * d - b * c
     adjugates = np.stack([d, -b, -c, a], axis=-1).reshape(matrices.shape)

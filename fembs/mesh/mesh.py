@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..util import checks, limits
 from ..util.arrays import Array, Function
-from .cell_mesh import STRAIGHT, CellMesh, Curves, find_edges
+from .cell_mesh import STRAIGHT, CellMesh, Curves, edge_keys, find_edges
 from .maps import CellMaps
 from .refinement import curved_only, refine
-from .validation import check_cells, check_lines, describe_points, facet_keys, facets_of, first_true
+from .validation import check_cells, check_lines, describe_points, facets_of, first_true
 from .writing import write_mesh
 
 
@@ -57,7 +57,10 @@ class Mesh:
         }
 
         used = np.bincount(cells.ravel(), minlength=count) > 0
-        (check_lines if dimension == 1 else check_cells)(points, cells)
+        if dimension == 1:
+            check_lines(points, cells)
+        else:
+            check_cells(points, cells)
         _check_boundaries(points, cells, boundaries)
 
         curves = _checked_curves(self.curves, points, cells)
@@ -109,16 +112,17 @@ class Mesh:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DrawnMesh(Mesh):
-    """A mesh of states that remembers the `coordinates` in which its sides are straight, or parabolas.
+    """A mesh that was made in the `coordinates` of a solve, and whose points were then mapped to states.
 
-    In those, the factors that `logarithms` lists are replaced by their logarithms.
+    Its sides are straight, or parabolas, in those coordinates, so it is refined there. `logarithms` lists
+    the factors whose coordinate is their logarithm.
     """
 
     coordinates: str = field(kw_only=True)
     logarithms: Sequence[int] = field(kw_only=True)
 
     def __post_init__(self) -> None:
-        """Skip the checks: we made the cells, and with straight sides in the states they might fold."""
+        """Skip the checks, which take sides to be straight in the states and so might refuse sound cells."""
 
     @classmethod
     def of(cls, positions: CellMesh, coordinates: str, logarithms: Sequence[int]) -> "DrawnMesh":
@@ -145,7 +149,7 @@ def _on_columns(function: Function, columns: Sequence[int], points: Array) -> Ar
 
 
 def cell_mesh(mesh: Mesh) -> CellMesh:
-    """Return a mesh's arrays, with its states for positions."""
+    """Return a mesh's arrays. The points stay states."""
     return CellMesh(mesh.points, mesh.cells, mesh.boundaries, mesh.curves)
 
 
@@ -198,9 +202,9 @@ def _vertex_numbers(name: str, given: ArrayLike, widths: tuple[int, ...], count:
 def _check_boundaries(points: Array, cells: Array, boundaries: Mapping[str, Array]) -> None:
     if not boundaries:
         return
-    known = np.sort(facet_keys(facets_of(cells), len(points)))
+    known = np.sort(edge_keys(facets_of(cells)))
     for name, facets in boundaries.items():
-        keys = facet_keys(facets, len(points))
+        keys = edge_keys(facets)
         if (stray := known[np.searchsorted(known[:-1], keys)] != keys).any():
             raise InputError(
                 f"boundary {name!r} has a part at {describe_points(*points[facets[stray][0]])} that is no "

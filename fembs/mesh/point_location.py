@@ -8,23 +8,28 @@ from .maps import CellMaps
 
 _BRANCHES = 4
 _CHUNK = 8192
-_SLACK, _ROUNDING = 1e-9, 2e-15
+_SLACK = 1e-9
+"""How far outside a cell a point may lie, in reference coordinates. Empirical."""
+_ROUNDING = 2e-15
+"""The relative rounding error that a position may have. Empirical."""
 
 
 class CellFinder:
     """A tree of bounding boxes over the cells, which all the points descend together."""
 
     def __init__(self, maps: CellMaps) -> None:
-        self._maps, corners = maps, maps.hulls()
+        self._maps = maps
+        corners = maps.hulls()
         inverses = maps.metric(maps.shape.corners.mean(axis=0, keepdims=True))[0][:, 0]
-        # Boxes are drawn along the mesh's own axes, or those of a slanted strip would all overlap.
+        # Boxes are drawn along the mesh's principal axes, or those of a slanted strip would all overlap.
         self._centre = corners.mean(axis=(0, 1))
-        _, spreads, axes = np.linalg.svd((corners - self._centre).reshape(-1, 2), full_matrices=False)
-        self._frame = axes.T / spreads
-        turned = (corners - self._centre) @ self._frame
-        self._order = cKDTree(turned.mean(axis=1), leafsize=1).indices
-        low, high = turned.min(axis=1)[self._order], turned.max(axis=1)[self._order]
-        # A point that went through a logarithm is off by its last digits, which counts in a thin cell.
+        _, singular_values, axes = np.linalg.svd((corners - self._centre).reshape(-1, 2), full_matrices=False)
+        self._frame = axes.T / singular_values
+        rotated = (corners - self._centre) @ self._frame
+        self._order = cKDTree(rotated.mean(axis=1), leafsize=1).indices
+        low = rotated.min(axis=1)[self._order]
+        high = rotated.max(axis=1)[self._order]
+        # A point that went through a logarithm is wrong in its last digits, which matters in a thin cell.
         rounding = _ROUNDING * np.maximum(np.abs(corners).max(axis=1), np.abs(corners).max() * 1e-3)
         self._slack = _SLACK + (np.abs(inverses) @ rounding[..., None]).sum(axis=(1, 2))
         margin = 4 * self._slack[self._order, None] * (high - low).max(axis=1, keepdims=True)
@@ -45,22 +50,28 @@ class CellFinder:
         return cells, local
 
     def _search(self, x: Array) -> tuple[Array, Array]:
-        cells, local = np.full(len(x), -1), np.zeros((len(x), 2))
+        cells = np.full(len(x), -1)
+        local = np.zeros((len(x), 2))
         for start in range(0, len(x), _CHUNK):
             points, candidates = self._candidates(x[start : start + _CHUNK])
             points += start
             places = self._maps.to_reference(x[points, None], candidates)[:, 0]
             inside = self._maps.shape.distance_outside(places) <= self._slack[candidates]
-            cells[points[inside]], local[points[inside]] = candidates[inside], places[inside]
+            cells[points[inside]] = candidates[inside]
+            local[points[inside]] = places[inside]
         return cells, local
 
     def _candidates(self, x: Array) -> tuple[Array, Array]:
-        turned = (x - self._centre) @ self._frame
-        points, boxes = np.arange(len(x)), np.zeros(len(x), dtype=int)
+        rotated = (x - self._centre) @ self._frame
+        points = np.arange(len(x))
+        boxes = np.zeros(len(x), dtype=int)
         for low, high in self._boxes:
-            points, boxes = points.repeat(_BRANCHES), (boxes[:, None] * _BRANCHES + range(_BRANCHES)).ravel()
-            places, known = turned[points], np.minimum(boxes, len(low) - 1)
+            points = points.repeat(_BRANCHES)
+            boxes = (boxes[:, None] * _BRANCHES + range(_BRANCHES)).ravel()
+            places = rotated[points]
+            known = np.minimum(boxes, len(low) - 1)
             within = (low[known] <= places) & (places <= high[known])
             keep = within[:, 0] & within[:, 1] & (boxes == known)
-            points, boxes = points[keep], boxes[keep]
+            points = points[keep]
+            boxes = boxes[keep]
         return points, self._order[boxes]

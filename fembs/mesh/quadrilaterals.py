@@ -10,8 +10,8 @@ _PARALLEL_SIDES = np.array([[[0, 1], [3, 2]], [[0, 3], [1, 2]]])
 """The two sides along each axis of the reference square, in its direction."""
 
 
-def _classes(links: Array, count: int) -> Array:
-    """Give one label to all the items that pairs of them link."""
+def _components(links: Array, count: int) -> Array:
+    """Label the connected components of the graph whose edges are the pairs in `links`."""
     from scipy.sparse.csgraph import connected_components
 
     first, second = links.reshape(-1, 2).T
@@ -29,7 +29,7 @@ def oriented(cells: Array) -> Array:
     edges, numbers = distinct_edges(sides)
     # Each edge is two items, one for each direction.
     directed = 2 * numbers + (sides[..., 0] > sides[..., 1])
-    labels = _classes(np.stack([directed, directed ^ 1]), 2 * len(edges))
+    labels = _components(np.stack([directed, directed ^ 1]), 2 * len(edges))
     backwards = labels[directed[..., 0]] > labels[directed[..., 0] ^ 1]
     cells = np.where(backwards[:, :1], cells[:, [1, 0, 3, 2]], cells)
     return np.where(backwards[:, 1:], cells[:, ::-1], cells)
@@ -38,7 +38,7 @@ def oriented(cells: Array) -> Array:
 def refine_quadrilaterals(mesh: CellMesh, marked: Array | None = None) -> CellMesh:
     """Divide the marked cells, or all, in four. To conform, each cut runs on through its strip of cells."""
     edges, numbers = distinct_edges(mesh.cells[:, _PARALLEL_SIDES])
-    strips = _classes(numbers, len(edges))
+    strips = _components(numbers, len(edges))
     halved = np.isin(strips, strips[numbers if marked is None else numbers[marked]])
     middles = np.where(halved, len(mesh.points) + np.cumsum(halved) - 1, -1)
     across, up = halved[numbers[:, :, 0]].T

@@ -17,8 +17,8 @@ class Shape:
     corners : ndarray
         Its vertices, anticlockwise.
     functions : ndarray
-        The coefficients of ξⁱηʲ in a function for each corner, which is linear along the sides, and then in a
-        quadratic one for each side, which is 1 at its middle and 0 on the other sides.
+        The shape functions, as coefficients of ξⁱηʲ. First comes one for each corner, which is linear along
+        the sides. Then comes a quadratic for each side, which is 1 at its middle and 0 on the other sides.
     triangles : ndarray
         The corners of triangles that tile it.
     """
@@ -42,7 +42,7 @@ class Shape:
         return np.maximum(-local.min(axis=-1), beyond - 1)
 
     def lattice(self, pieces: int) -> tuple[Array, Array]:
-        """Cut each side into equal pieces. Return the points' whole coordinates, and the small cells."""
+        """Cut each side into equal pieces. Return the points' integer coordinates, and the small cells."""
         level = np.add.outer(np.arange(pieces + 1), np.arange(pieces + 1))
         inside = (level <= pieces) | (len(self.corners) == 4)
         number = np.cumsum(inside).reshape(level.shape) - 1
@@ -54,6 +54,11 @@ class Shape:
         return np.argwhere(inside), np.vstack([upright, inverted])
 
 
+def barycentric(local: Array) -> Array:
+    """Return (1 − ξ − η, ξ, η) for points of the reference triangle, along the last axis."""
+    return np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
+
+
 def _product(*factors: tuple[float, float, float]) -> Array:
     """Return the coefficients of a product of factors a + bξ + cη."""
     series = np.zeros((3, 3))
@@ -63,6 +68,7 @@ def _product(*factors: tuple[float, float, float]) -> Array:
     return series
 
 
+# The factors ξ, η and 4, and then 1 − ξ − η, 1 − ξ and 1 − η.
 _X, _Y, _FOUR = (0, 1, 0), (0, 0, 1), (4, 0, 0)
 _REST, _LEFT, _BELOW = (1, -1, -1), (1, -1, 0), (1, 0, -1)
 

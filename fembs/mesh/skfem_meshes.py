@@ -22,7 +22,8 @@ def from_skfem(mesh: skfem.Mesh) -> Mesh:
             f"mesh is a {type(mesh).__name__}, but two factors need a MeshTri, MeshQuad, MeshTri2 "
             "or MeshQuad2"
         )
-    sides, named = mesh.facets.T, (mesh.boundaries or {}).items()
+    sides = mesh.facets.T
+    named = (mesh.boundaries or {}).items()
     curves = Curves(sides, mesh.doflocs.T[mesh.dofs.facet_dofs[0]]) if mesh.elem in _QUADRATIC else STRAIGHT
     boundaries = {name: sides[np.asarray(facets)] for name, facets in named if len(facets)}
     return Mesh(mesh.doflocs.T, mesh.t.T, boundaries=boundaries, curves=curves)
@@ -34,9 +35,8 @@ def to_skfem(mesh: CellMesh) -> skfem.Mesh:
     result = straight(np.ascontiguousarray(mesh.points.T), mesh.cells.T.copy(), sort_t=False)
     if len(mesh.curves.sides):
         result = quadratic.from_mesh(result)
-        result.doflocs[:, result.dofs.element_dofs.T] = np.moveaxis(
-            CellMaps(mesh).positions(result.elem.doflocs), -1, 0
-        )
+        nodes = CellMaps(mesh).positions(result.elem.doflocs)
+        result.doflocs[:, result.dofs.element_dofs.T] = np.moveaxis(nodes, -1, 0)
     return result
 
 

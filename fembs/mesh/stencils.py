@@ -14,10 +14,12 @@ def locate(nodes: Array, x: Array) -> Array:
 def stencil_matrix(nodes: Array, x: Array, derivative: int, width: int, first: Array | None = None) -> Matrix:
     """Return the matrix that differentiates, at x, the polynomial through `width` neighbouring nodes.
 
-    They are those around the cell that holds x, or those from the `first` on.
+    These are the nodes around the cell that holds x, or else those that start at the index `first`.
     """
     width = min(width, len(nodes))
-    first = np.clip(locate(nodes, x) - (width - 2) // 2 if first is None else first, 0, len(nodes) - width)
+    if first is None:
+        first = locate(nodes, x) - (width - 2) // 2
+    first = np.clip(first, 0, len(nodes) - width)
     columns = first + np.arange(width)[:, None]
     points = nodes[columns]
     # Build each Lagrange polynomial factor by factor, carrying its derivatives by Leibniz's rule.

@@ -5,7 +5,7 @@ from scipy.sparse import coo_array
 
 from ..errors import InputError
 from ..util.arrays import Array
-from .cell_mesh import sides_of
+from .cell_mesh import edge_keys, sides_of
 
 _ROUNDING = 1e-13
 """The relative rounding error that a coordinate may have. Empirical."""
@@ -25,12 +25,6 @@ def describe_points(*points: Array) -> str:
 def facets_of(cells: Array) -> Array:
     """Return the ends of each line, or the sides of each cell in its own sense of rotation."""
     return cells.reshape(-1, 1) if cells.shape[1] == 2 else sides_of(cells).reshape(-1, 2)
-
-
-def facet_keys(facets: Array, vertices: int) -> Array:
-    """Return one whole number for each facet, whichever way it runs."""
-    first, last = facets[:, 0], facets[:, -1]
-    return np.minimum(first, last) * vertices + np.maximum(first, last)
 
 
 def check_lines(points: Array, cells: Array) -> None:
@@ -71,10 +65,11 @@ def check_cells(points: Array, cells: Array) -> None:
         )
     sides = facets_of(np.where(turn[:, None] > 0, cells, cells[:, ::-1]))
 
-    # Sorting puts a side next to its twin, which must run the other way.
-    keys = 2 * facet_keys(sides, len(points)) + (sides[:, 0] < sides[:, 1])
+    # Sorting puts the two copies of a shared side next to each other. They must run in opposite directions.
+    keys = 2 * edge_keys(sides) + (sides[:, 0] < sides[:, 1])
     order = keys.argsort()
-    keys, sides = keys[order], sides[order]
+    keys = keys[order]
+    sides = sides[order]
     if (k := first_true(np.diff(keys) == 0)) is not None:
         raise InputError(
             f"cells of the mesh overlap along the side {describe_points(*points[sides[k]])}; remesh"
@@ -87,7 +82,8 @@ def check_cells(points: Array, cells: Array) -> None:
 
 def _orientation(a: Array, b: Array, c: Array) -> Array:
     """Return 1 where a, b, c run anticlockwise, −1 where clockwise, and 0 where they are on a line."""
-    (bx, by), (cx, cy) = (b - a).T, (c - a).T
+    bx, by = (b - a).T
+    cx, cy = (c - a).T
     x, y = np.abs([a, b, c]).max(axis=0).T
     area = bx * cy - by * cx
     noise = _ROUNDING * (x * (np.abs(by) + np.abs(cy)) + y * (np.abs(bx) + np.abs(cx)))
@@ -102,7 +98,8 @@ def _check_apart(points: Array, outline: Array) -> None:
     start, end = points[outline.T] / np.ptp(points[outline[:, 0]], axis=0)
     middles = (start + end) / 2
     near = KDTree(middles).query_ball_point(middles, 1.001 * np.hypot(*(end - start).T))
-    one, other = np.repeat(outline, [len(n) for n in near], axis=0), outline[np.concatenate(near)]
+    one = np.repeat(outline, [len(n) for n in near], axis=0)
+    other = outline[np.concatenate(near)]
     one, other = np.vstack([one, other]), np.vstack([other, one])
     (a, b), (c, d) = points[one.T], points[other.T]
 

@@ -14,7 +14,7 @@ from ..util.atomic import replacing
 from .cell_mesh import CellMesh, distinct_edges, find_edges, sides_of
 
 BOUNDARY_ARRAY = "boundary:"
-"""Formats without named groups get a cell array for each boundary: this, and the name as a URL has it."""
+"""Formats without named groups get a cell array for each boundary: this prefix, then its URL-quoted name."""
 
 # Each is one self-contained file. Version 4.2 of the legacy format opens in every ParaView.
 MESHIO_FORMATS = {
@@ -59,8 +59,13 @@ def write_mesh(path: str | os.PathLike[str], mesh: CellMesh) -> None:
 
 
 def _nodes_and_groups(mesh: CellMesh) -> tuple[Array, list[_Group]]:
-    """Return the nodes, with one on each side if any is curved, and the boundaries and then the cells."""
-    points, cells, facets = mesh.points, mesh.cells, dict(mesh.boundaries)
+    """Return the nodes, and a group for each boundary followed by one for the cells.
+
+    If any side is curved, each side gets a node at its middle.
+    """
+    points = mesh.points
+    cells = mesh.cells
+    facets = dict(mesh.boundaries)
     if len(mesh.curves.sides):
         edges, numbers = distinct_edges(sides_of(cells))
         middles = points[edges].mean(axis=1)

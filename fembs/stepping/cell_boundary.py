@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..mesh.validation import facet_keys
+from ..mesh.cell_mesh import edge_keys
 from ..pde.equation import sample_in_time
 from ..pde.far_field import FarField
 from ..pde.problem import warn_of_attainable_bound
@@ -59,10 +59,10 @@ def boundary_parts(
             (checks.choice("boundary name", n, mesh.boundaries), _condition(c)) for n, c in boundary.items()
         ]
         parts += sorted(named, key=lambda part: not isinstance(part[1], KnockOut))
-    keys = facet_keys(space.outline, len(mesh.points))
+    keys = edge_keys(space.outline)
     free = ~rest
     for facets, _ in parts:
-        unnamed = ~np.isin(keys, facet_keys(facets, len(mesh.points)))
+        unnamed = ~np.isin(keys, edge_keys(facets))
         rest &= unnamed
         free &= unnamed
     middles = ends[free].mean(axis=1)

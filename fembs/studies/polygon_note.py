@@ -7,9 +7,9 @@ import numpy as np
 
 from ..errors import ConvergenceError, InputError
 from ..fem.cells.space import CellElements, drawn_mesh
-from ..mesh.cell_mesh import CellMesh
+from ..mesh.cell_mesh import CellMesh, edge_keys
 from ..mesh.mesh import Mesh
-from ..mesh.validation import describe_points, facet_keys, facets_of
+from ..mesh.validation import describe_points, facets_of
 from ..util.arrays import Array
 from .cells import Cells
 from .polygons import find_polygons
@@ -35,12 +35,8 @@ def polygon_notes(setup: Setup, reference: Reference | None) -> list[str]:
     if not polygons.sides:
         return []
 
-    keys = facet_keys(polygons.facets, len(mesh.points))
-    names = [
-        repr(name)
-        for name, facets in mesh.boundaries.items()
-        if np.isin(facet_keys(facets, len(mesh.points)), keys).any()
-    ]
+    keys = edge_keys(polygons.facets)
+    names = [repr(name) for name, facets in mesh.boundaries.items() if np.isin(edge_keys(facets), keys).any()]
     which = (
         ", ".join(names)
         or f"near {describe_points(equation.state(mesh.points[polygons.facets[0, 0]]).round(6))}"

@@ -108,7 +108,8 @@ def columns_html(columns: Sequence[Column], shape: tuple[int, ...], title: str =
         cells = [brief_numbers(values[index], style) for _, values, style in columns]
         return [", ".join(map(str, index)), *cells]
 
-    count, half = math.prod(shape), _MOST_ROWS // 2
+    count = math.prod(shape)
+    half = _MOST_ROWS // 2
     if count <= _MOST_ROWS:
         rows = [*map(row, range(count))]
     else:

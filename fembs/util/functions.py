@@ -27,7 +27,7 @@ def sample(name: str, function: Callable[..., Any], *arguments: Any) -> Array:
 
 
 def sample_grid(name: str, function: Callable[..., Any], first: Array, second: Array) -> Array:
-    """Evaluate as `sample` does, but first offer the function a row and a column.
+    """Evaluate as `sample` does, but first try the arguments as they are, such as a row and a column.
 
     What depends on one argument alone is then computed once for each of its values. NumPy's warnings
     are left to the caller to silence.
@@ -36,18 +36,18 @@ def sample_grid(name: str, function: Callable[..., Any], first: Array, second: A
         values = np.asarray(function(first.copy(), second.copy()), dtype=float, order="C")
     except Exception:
         return sample(name, function, first, second)
-    # Fewer values may come from ignoring an argument, but also from pairing them up, as zip does.
+    # A smaller result cannot be broadcast safely: the function may have paired its arguments, as zip does.
     whole = values.shape == np.broadcast(first, second).shape
     return values if whole else sample(name, function, first, second)
 
 
 def _in_one_call(function: Callable[..., Any], arguments: list[Any]) -> Array | None:
-    # Any failure may only mean "scalars, please"; a real fault shows again point by point.
+    # A failure may only mean that the function takes scalars. A real fault shows again point by point.
     with contextlib.suppress(Exception):
         values = np.asarray(function(*arguments), dtype=float)
         if values.shape == arguments[0].shape:
             return values
-        # One number for many points is either a constant or a reduction such as np.max.
+        # One number for many points is a constant, or a reduction such as np.max. Single points tell which.
         count = len(arguments[0])
         probes = np.array(np.broadcast_arrays(*arguments))[:, [0, count // 2, -1]].T
         if values.ndim == 0 and all(function(*point) == values for point in probes):
@@ -57,7 +57,7 @@ def _in_one_call(function: Callable[..., Any], arguments: list[Any]) -> Array | 
 
 def _time_by_time(function: Callable[..., Any], spots: Array, times: Array) -> Array | None:
     values = np.empty_like(spots)
-    for group in _equal_times(times):
+    for group in _groups_of_equal_time(times):
         part = _in_one_call(function, [spots[group], float(times[group[0]])])
         if part is None:
             return None
@@ -80,13 +80,13 @@ def sample_several(name: str, function: Callable[..., Sequence[ArrayLike]], *arg
     with np.errstate(all="ignore"):
         values = _several_in_one_call(function, flat)
         if values is None:
-            groups = _equal_times(flat[-1])
+            groups = _groups_of_equal_time(flat[-1])
             parts = [_several_at_one_time(name, function, [each[group] for each in flat]) for group in groups]
             values = np.hstack(parts)[:, np.argsort(np.concatenate(groups))]
     return values.reshape(len(values), *broadcast[0].shape)
 
 
-def _equal_times(times: Array) -> list[Array]:
+def _groups_of_equal_time(times: Array) -> list[Array]:
     if len(times) == 1:
         return [np.zeros(1, dtype=int)]
     order = np.argsort(times, kind="stable")
@@ -97,7 +97,7 @@ def _several_in_one_call(function: Callable[..., Sequence[ArrayLike]], arguments
     with contextlib.suppress(Exception):
         results = function(*(np.copy(each) if np.ndim(each) else each for each in arguments))
         values = np.array([np.broadcast_to(each, arguments[0].shape) for each in results], dtype=float)
-        # One number for many points is either a constant or a reduction such as np.max.
+        # One number for many points is a constant, or a reduction such as np.max. Single points tell which.
         single = [index for index, each in enumerate(results) if np.ndim(each) == 0]
         for place in (0, -1) if single and values.size else ():
             alone = function(*(each[[place]] if np.ndim(each) else each for each in arguments))

@@ -11,6 +11,8 @@ from ..errors import ConvergenceError
 from .arrays import Array, Function, Matrix
 
 _SINGULAR = "the matrix is singular; check the mesh, the basis and the boundary conditions"
+_MAX_FILL = 12
+"""Dense or banded storage is used if it has at most so many entries for each nonzero. Empirical."""
 
 
 def factorise(matrix: Matrix) -> Function:
@@ -43,13 +45,14 @@ class _Factors:
 
 def _solver(size: int, rows: Array, columns: Array, values: Array) -> Function:
     offsets = rows - columns
-    below, above = int(offsets.max(initial=0)), -int(offsets.min(initial=0))
+    below = int(offsets.max(initial=0))
+    above = -int(offsets.min(initial=0))
     height = 2 * below + above + 1
-    if height > size and size * size <= 12 * len(values):
+    if height > size and size * size <= _MAX_FILL * len(values):
         dense = np.zeros((size, size), dtype=values.dtype, order="F")
         dense[rows, columns] = values
         return _dense(dense)
-    if height * size <= 12 * len(values):
+    if height * size <= _MAX_FILL * len(values):
         bands = np.zeros((height, size), dtype=values.dtype, order="F")
         bands[below + above + offsets, columns] = values
         return _banded(bands, below, above)
@@ -74,7 +77,7 @@ def _banded(bands: Array, below: int, above: int) -> Function:
 
 def _sparse(matrix: Any) -> Function:
     try:
-        # Finite element patterns are symmetric, and keeping them so keeps the fill low.
+        # Finite element patterns are symmetric, and a symmetric ordering keeps the fill low.
         factors = splu(
             matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
         )
@@ -107,8 +110,12 @@ def replace_rows(matrix: Matrix, rows: Array, replacement: Matrix | None = None)
 
 
 def factorise_scaled(matrix: Matrix) -> Function:
-    """Factor a mass matrix with its diagonal scaled to 1, where on any graded mesh the pivots can stay."""
-    scales, entries = np.abs(matrix.diagonal()) ** -0.5, matrix.tocoo()
+    """Factor a mass matrix, and return the function that solves with it.
+
+    The diagonal is first scaled to 1. Otherwise a graded mesh would force row exchanges, which add fill.
+    """
+    scales = np.abs(matrix.diagonal()) ** -0.5
+    entries = matrix.tocoo()
     solve = factorise_entries(
         len(scales), entries.row, entries.col, entries.data * scales[entries.row] * scales[entries.col]
     )

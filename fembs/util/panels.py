@@ -1,8 +1,9 @@
 """Adaptive piecewise polynomial approximation of a user's function.
 
-A function f(y, x) is followed along lines of constant y: a volatility in time at several spots, or in the
+A function f(y, x) is sampled along lines of constant y: a volatility in time at several spots, or in the
 spot at several times. A rate or a payoff has one line. Each line is sampled densely and split into panels on
-which a polynomial of degree 8 fits the samples to rounding, or to the function's own noise.
+which a polynomial of degree 8 fits the samples to rounding, or to the function's own noise. A point at which
+the function or its slope jumps is called a break.
 """
 
 from collections.abc import Callable
@@ -20,31 +21,41 @@ LineFunction = Callable[[Array, Array], Array]
 """f(y, x), for arrays that broadcast."""
 
 DEGREE = 8
+# The tuning constants of this module are empirical.
 MAX_BREAKS = 12_000
-"""On one line. A function with more is taken to be noisy."""
-
+"""A function with more breaks than this on one line is taken to be noisy."""
 _MAX_ROUGH_PANELS = 50_000
 _CHILDREN = 4
+"""The number of equal parts into which a panel is split."""
 _FEWEST_SAMPLES = 2 * DEGREE + 1
-# Uneven edges, because a kink exactly on an edge would go unseen.
+
+# The first panels are slightly uneven, because a kink exactly on an edge would go unseen.
 _EVEN = np.linspace(0, 1, 33)
 _FIRST_EDGES = _EVEN + (0.0131 + 0.0057 * _EVEN) * _EVEN * (1 - _EVEN)
 
-# As shares of the function's size.
+# These are relative to the function's size on a panel.
 _ROUNDING = 1e-12
-_LOUDEST_NOISE = 1e-4
-_SMALL_BREAK, _MANY_BREAKS = 1e-2, 64
-# As a share of its largest size: the noise where it cancels to 0, as a sum of calls does.
+_MAX_NOISE = 1e-4
+_SMALL_BREAK = 1e-2
+_MANY_BREAKS = 64
+"""So many small breaks on one line count as noise, in a `lenient` fit."""
 _CANCELLATION = 1e-8
-# Splitting a panel divides a smooth function's misfit by 4⁹ and leaves noise as it is. Both are empirical.
-_LEAST_GAIN = 20.0
-_NOISE_SPREAD = 5.0
+"""The noise where a function cancels to 0, as a sum of calls does, relative to its largest size."""
 
-# As shares of the interval's length.
+_LEAST_GAIN = 20.0
+"""A split divides a smooth function's misfit by about 4⁹. A misfit that falls by less than this is noise."""
+_NOISE_SPREAD = 5.0
+"""The most by which a misfit may exceed those of its sibling panels, and still be noise."""
+
+# These are relative to the length of the whole interval.
 _FINEST = 3e-14
+"""Panels narrower than this are not split, except at the start."""
 _BREAK_GAP = 1e-10
+"""The panels stop this far short of a known break."""
 _BREAK_WIDTH = 1e-6
+"""A panel that had to become narrower than this marks a break."""
 _BREAK_SEPARATION = 1e-5
+"""Such panels mark the same break unless they are further apart than this."""
 
 
 class Breaks(NamedTuple):
@@ -67,7 +78,7 @@ class Panels:
     misfit : ndarray
         The largest distance of each polynomial from its samples.
     refined : ndarray
-        Whether a panel comes from splitting one of the first.
+        Whether a panel was made by splitting.
     """
 
     function: LineFunction
@@ -92,14 +103,14 @@ class Panels:
 
     @cached_property
     def breaks(self) -> Breaks:
-        """The points towards which the panels shrink."""
+        """The breaks, which are found as the points towards which the panels shrink."""
         span = self.end - self.start
         (tiny,) = np.nonzero(self.width < _BREAK_WIDTH * span)
         if not len(tiny):
             return Breaks(np.empty(0), np.empty(0))
         apart = (np.diff(self.left[tiny]) > _BREAK_SEPARATION * span) | (np.diff(self.lines[tiny]) != 0)
         cluster = np.append(0, apart.cumsum())
-        # The break is in the worst of its cluster's narrowest panels.
+        # Among a cluster's narrowest panels, the one with the largest misfit holds the break.
         depth = np.rint(np.log2(self.width[tiny] / self.width[tiny].min()))
         order = np.lexsort((-self.misfit[tiny], depth, cluster))
         chosen = tiny[order[np.unique(cluster[order], return_index=True)[1]]]
@@ -108,9 +119,9 @@ class Panels:
         return Breaks(self.lines[chosen][inner], positions[inner])
 
     def stationary(self, shift: ArrayLike) -> Array:
-        """Tell which breaks stay in place when their line is shifted one way or the other.
+        """Tell which breaks keep their x when y is moved by `shift`, in at least one direction.
 
-        A grid can put a node on those. The others run obliquely through it.
+        A grid can put a node on such a break. The others move with y, and so cut across the grid.
         """
         lines, positions = self.breaks
         half = 2 * _BREAK_WIDTH * (self.end - self.start)
@@ -157,24 +168,25 @@ def fit_panels(
     unit: float = 0.0,
     lenient: bool = False,
 ) -> Panels:
-    """Approximate a function along increasing lines.
+    """Approximate f(y, x) for x from `start` to `end`, at each of the increasing values y in `lines`.
 
     Parameters
     ----------
     samples : int
-        No two neighbouring samples are further apart than the interval's length over this number.
+        Neighbouring samples are at most (end − start) / samples apart.
     known : array_like
-        Breaks that need not be sought.
+        Breaks that are known already.
     unit : float
-        A size beside which the function's rounding errors are judged, where the function itself is smaller.
+        Rounding errors are judged relative to the function's size, or to this if it is larger.
     lenient : bool
         Whether to take very many small breaks, such as those of a rounded table, for noise.
     """
-    span, ys = end - start, np.atleast_1d(np.asarray(lines, dtype=float))
+    span = end - start
+    ys = np.atleast_1d(np.asarray(lines, dtype=float))
     left, width = _first_panels(start, end, np.asarray(known, dtype=float))
     line = np.repeat(np.arange(len(ys)), len(left))
     left, width = np.tile(left, len(ys)), np.tile(width, len(ys))
-    least = largest = parents = np.empty(0)
+    least = largest = parent_misfit = np.empty(0)
     accepted: list[list[Array]] = []
     while len(left):
         count = 16 * int(np.ceil(width.max() / span * samples / 16)) + 1
@@ -183,18 +195,17 @@ def fit_panels(
         # The first sample is left out, since the function may be singular at the start.
         size = np.abs(values[:, 1:]).max(axis=1)
         if not accepted:
-            least, largest = np.maximum(size / 1000, max(unit, 1e-200)), size.reshape(len(ys), -1).max(axis=1)
+            least = np.maximum(size / 1000, max(unit, 1e-200))
+            largest = size.reshape(len(ys), -1).max(axis=1)
         size = np.maximum(size, least)
 
         rough = misfit > _ROUNDING * size
         if accepted:
-            rough &= ~_is_noise(
-                misfit, parents, np.maximum(_LOUDEST_NOISE * size, _CANCELLATION * largest[line])
-            )
+            max_noise = np.maximum(_MAX_NOISE * size, _CANCELLATION * largest[line])
+            rough &= ~_is_noise(misfit, parent_misfit, max_noise)
         if lenient and len(accepted) >= 2:
-            small = (
-                rough & (misfit <= _SMALL_BREAK * size) & (misfit > parents.repeat(_CHILDREN) / _LEAST_GAIN)
-            )
+            stalled = misfit > parent_misfit.repeat(_CHILDREN) / _LEAST_GAIN
+            small = rough & stalled & (misfit <= _SMALL_BREAK * size)
             rough &= ~small | (np.bincount(line, small)[line] < _MANY_BREAKS)
         if rough.any():
             # Near the start, panels may shrink without limit, for as long as they matter to the integral.
@@ -205,7 +216,8 @@ def fit_panels(
         refined = np.full(len(left), bool(accepted))
         accepted.append([each[~rough] for each in (ys[line], left, width, series, misfit, refined)])
 
-        parents, quarter = misfit[rough], width[rough] / _CHILDREN
+        parent_misfit = misfit[rough]
+        quarter = width[rough] / _CHILDREN
         left = (left[rough, None] + quarter[:, None] * np.arange(_CHILDREN)).ravel()
         line, width, least = (each.repeat(_CHILDREN) for each in (line[rough], quarter, least[rough]))
 
@@ -222,12 +234,13 @@ def _first_panels(start: float, end: float, known: Array) -> tuple[Array, Array]
         return edges[:-1], np.diff(edges)
     edges = np.union1d(edges, known)
     gaps = np.isin(edges, known) * np.maximum(_BREAK_GAP * (end - start), 4 * np.spacing(np.abs(edges)))
-    left, right = (edges + gaps)[:-1], (edges - gaps)[1:]
+    left = (edges + gaps)[:-1]
+    right = (edges - gaps)[1:]
     return left[right > left], (right - left)[right > left]
 
 
-def _is_noise(misfit: Array, parents: Array, loudest: Array) -> Array:
+def _is_noise(misfit: Array, parent_misfit: Array, max_noise: Array) -> Array:
     """Tell which misfits are small, are like those of their siblings, and did not fall with the split."""
     common = np.sort(misfit.reshape(-1, _CHILDREN), axis=1)[:, 1]
-    noise = np.where(common > parents / _LEAST_GAIN, common, 0.0).repeat(_CHILDREN)
-    return (misfit <= _NOISE_SPREAD * noise) & (noise <= loudest)
+    noise = np.where(common > parent_misfit / _LEAST_GAIN, common, 0.0).repeat(_CHILDREN)
+    return (misfit <= _NOISE_SPREAD * noise) & (noise <= max_noise)

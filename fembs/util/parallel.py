@@ -16,6 +16,7 @@ from . import checks
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 _MAX_THREADS = 1024
+_MAX_IN_FLIGHT = 64
 
 
 class _ThreadState(threading.local):
@@ -34,7 +35,7 @@ def thread_count(threads: int | None) -> int:
 
 @contextmanager
 def thread_pool(threads: int | None) -> Iterator[ThreadPoolExecutor]:
-    """Yield a pool that is left without waiting, so that Ctrl-C takes effect at once.
+    """Yield a pool that does not wait for its tasks on exit, so that Ctrl-C takes effect at once.
 
     Tasks that are still running then end at their next `stop_if_abandoned`.
     """
@@ -66,13 +67,11 @@ def ordered_map(
     function: Callable[[Task], Result],
     tasks: Iterable[Task],
     executor: Executor | None = None,
-    *,
-    in_flight: int = 64,
 ) -> Iterator[Result]:
     """Yield ``function(task)`` for each task, in order, so that results never depend on the executor.
 
     `executor` is None for this thread, a `concurrent.futures.Executor`, or a Dask client. At most
-    `in_flight` tasks wait at once, and those left over are cancelled when the caller stops early.
+    `_MAX_IN_FLIGHT` tasks wait at once, and those left over are cancelled when the caller stops early.
     """
     if executor is None:
         yield from map(function, tasks)
@@ -84,7 +83,7 @@ def ordered_map(
     try:
         for task in tasks:
             waiting.append(executor.submit(function, task, **options))
-            if len(waiting) >= in_flight:
+            if len(waiting) >= _MAX_IN_FLIGHT:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

@@ -15,7 +15,7 @@ _TEST_POINTS = np.array([0.11, 0.5, 0.89])
 _AT_TEST_POINTS = legendre.legvander(2 * _TEST_POINTS - 1, DEGREE).T
 _CHEBYSHEV = (1 - np.cos(np.linspace(0, np.pi, DEGREE + 1))) / 2
 _TO_SERIES = np.linalg.inv(legendre.legvander(2 * _CHEBYSHEV - 1, DEGREE)).T
-# Interpolation amplifies noise by its Lebesgue constant, about 2.3, and the test value has its own.
+# Interpolation amplifies noise by its Lebesgue constant, about 2.3, and the test value is noisy too.
 _NOISE_ALLOWANCE = 4.0
 _NO_BREAKS = Breaks(np.empty(0), np.empty(0))
 
@@ -25,7 +25,7 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(6)
 def inset(edges: Array) -> Array:
     """Return how far inside each interval a function is sampled in place of the interval's ends.
 
-    A jump on an end then counts for the right side only, and a singularity at t = 0 is avoided.
+    Each interval then sees only its own side of a jump at an end, and a singularity at t = 0 is avoided.
     """
     return np.minimum(2e-10 * (edges[-1] - edges[0]), 1e-3 * np.diff(edges))
 
@@ -55,7 +55,7 @@ def dense_integrals(function: LineFunction, lines: Array, edges: Array, samples:
 
 @dataclass(frozen=True)
 class Requirement:
-    """That a grid resolve a function: on each interval, ∫ weight·|f − p| dx ≤ 1, summed over the lines.
+    """The condition that a grid resolves f: on each interval, ∫ weight·|f − p| dx ≤ 1, summed over the lines.
 
     Here p is the interpolant of degree 8 on that interval.
 
@@ -64,9 +64,10 @@ class Requirement:
     weight : callable
         A function of the line and the position.
     moving : Breaks
-        Breaks that no grid can follow. They split no interval that is narrower than `narrowest`.
+        Breaks that move from line to line, so that no grid can have a node on them.
     narrowest : callable
-        A function of the line and of the interval's right end.
+        The width below which an interval that holds a moving break is not split, as a function of the line
+        and of the interval's right end.
     """
 
     panels: Panels
@@ -78,12 +79,14 @@ class Requirement:
 class _Test:
     """The points at which a requirement is tested: three in each panel that had to be refined.
 
-    Elsewhere the function is so smooth that the solver's own refinement sees all of it.
+    Elsewhere the function is smooth enough for the solver's own refinement to resolve it.
     """
 
     def __init__(self, requirement: Requirement) -> None:
-        panels, chosen = requirement.panels, requirement.panels.refined
-        self._requirement, self._ys = requirement, np.unique(panels.lines)
+        panels = requirement.panels
+        chosen = requirement.panels.refined
+        self._requirement = requirement
+        self._ys = np.unique(panels.lines)
         count = len(_TEST_POINTS)
         ys = panels.lines[chosen].repeat(count)
         self._line = np.searchsorted(self._ys, ys)
@@ -92,17 +95,19 @@ class _Test:
         self._noise = _NOISE_ALLOWANCE * panels.misfit[chosen].repeat(count)
         self._weights = requirement.weight(ys, self._x) * panels.width[chosen].repeat(count) / count
 
-    def errors(self, edges: Array, open_cells: Array) -> Array:
-        """Return the weighted error of each of the open intervals, and 0 for the others."""
-        cells, widths = len(edges) - 1, np.diff(edges)
+    def errors(self, edges: Array, active: Array) -> Array:
+        """Return the weighted error of each interval that is marked in `active`, and 0 for the others."""
+        cells = len(edges) - 1
+        widths = np.diff(edges)
         cell = np.searchsorted(edges[1:-1], self._x)
-        (points,) = np.nonzero(open_cells[cell] & (self._x > edges[0]) & (self._x < edges[-1]))
+        (points,) = np.nonzero(active[cell] & (self._x > edges[0]) & (self._x < edges[-1]))
         if not len(points):
             return np.zeros(cells)
         pairs, pair = np.unique(self._line[points] * cells + cell[points], return_inverse=True)
         line, own = np.divmod(pairs, cells)
         margin = inset(edges)[own]
-        left, width = edges[own] + margin, widths[own] - 2 * margin
+        left = edges[own] + margin
+        width = widths[own] - 2 * margin
         function = self._requirement.panels.function
         series = function(self._ys[line, None], left[:, None] + width[:, None] * _CHEBYSHEV) @ _TO_SERIES
         local = 2 * (self._x[points] - left[pair]) / width[pair] - 1
@@ -124,22 +129,23 @@ def weighted_error(edges: Array, requirement: Requirement) -> float:
 def subdivide(edges: Array, requirements: list[Requirement], most: int, finest: float = 0.0) -> Array:
     """Bisect intervals wider than `finest` until they meet the requirements, adding at most `most` edges."""
     tests = [_Test(requirement) for requirement in requirements if requirement.panels.refined.any()]
-    limit, open_cells = len(edges) + most, np.ones(len(edges) - 1, dtype=bool)
-    while tests and open_cells.any():
-        open_cells &= np.diff(edges) > np.maximum(finest, 1e4 * np.spacing(np.abs(edges[:-1])))
-        errors = np.sum([test.errors(edges, open_cells) for test in tests], axis=0)
+    limit = len(edges) + most
+    active = np.ones(len(edges) - 1, dtype=bool)
+    while tests and active.any():
+        active &= np.diff(edges) > np.maximum(finest, 1e4 * np.spacing(np.abs(edges[:-1])))
+        errors = np.sum([test.errors(edges, active) for test in tests], axis=0)
         worst = np.argsort(-errors)[: min(np.count_nonzero(errors > 1), limit - len(edges))]
         split = np.zeros(len(errors), dtype=bool)
         split[worst] = True
         # A singularity at t = 0 is approached faster than by halving.
-        shares = np.where(edges[:-1][split] == 0, 1 / 8, 1 / 2)
-        edges = np.sort(np.append(edges, edges[:-1][split] + shares * np.diff(edges)[split]))
-        open_cells = split.repeat(1 + split)
+        fractions = np.where(edges[:-1][split] == 0, 1 / 8, 1 / 2)
+        edges = np.sort(np.append(edges, edges[:-1][split] + fractions * np.diff(edges)[split]))
+        active = split.repeat(1 + split)
     return edges
 
 
 def with_breaks(edges: Sequence[float], breaks: ArrayLike, closest: float) -> tuple[float, ...]:
-    """Add to increasing edges those breaks that are more than `closest` from any."""
+    """Add to increasing edges those breaks that are further than `closest` from each of them."""
     known = list(edges)
     for place in distinct(np.asarray(breaks, dtype=float), known[-1] - known[0]).tolist():
         index = bisect.bisect(known, place, 1, len(known) - 1)

@@ -75,7 +75,7 @@ def _dimension(kind: int) -> int:
 
 
 class _Format(ABC):
-    """What the sections have given so far. Until `contents`, cells hold the tags of their nodes."""
+    """Collects a file's sections. Cells refer to their nodes by tag, until `contents` renumbers them."""
 
     def __init__(self) -> None:
         self.names: dict[Key, str] = {}
@@ -109,6 +109,11 @@ class _Format(ABC):
         self.node_tags.append(tags.ravel())
         self.points.append(coordinates[:, :3])
 
+    def block(self, kind: int, nodes: Array, tags: Iterable[int]) -> CellBlock:
+        """Return cells of one of Gmsh's types, which are in the physical groups with the given tags."""
+        vertices, order, _ = _shape(kind)
+        return CellBlock(vertices, order, nodes, self.group_names(_dimension(kind), tags))
+
     def group_names(self, dimension: int, tags: Iterable[int]) -> tuple[str, ...]:
         """Name physical groups. The sign of a tag is an orientation, and 0 is no group."""
         taken = {name for key, name in self.names.items() if key[0] == dimension}
@@ -122,7 +127,7 @@ class _Format(ABC):
         return tuple(names)
 
     def _whole_group(self, dimension: int, tag: int) -> int:
-        """Undo ``Mesh.PartitionOldStyleMsh2 = 0``, which makes a group of each part of a group."""
+        """Undo ``Mesh.PartitionOldStyleMsh2 = 0``, which splits each group into one for each partition."""
         part = _PARTITION_GROUP.fullmatch(self.names.get((dimension, tag), ""))
         if part is None:
             return tag
@@ -177,13 +182,7 @@ class _Format2(_Format):
                 self.elements.append((kind, tag, rows[physical == tag, tag_count:]))
 
     def blocks(self) -> list[CellBlock]:
-        blocks = []
-        for kind, tag, nodes in self.elements:
-            vertices, order, _ = _shape(kind)
-            dimension = _dimension(kind)
-            groups = self.group_names(dimension, [tag])
-            blocks.append(CellBlock(vertices, order, nodes, groups))
-        return blocks
+        return [self.block(kind, nodes, [tag]) for kind, tag, nodes in self.elements]
 
     def warnings(self) -> tuple[str, ...]:
         found = []
@@ -210,7 +209,9 @@ def _element_starts(values: Array, count: int, binary: bool) -> dict[tuple[int, 
         if binary:
             kind, alike, tag_count = numbers[position : position + 3]
         else:
-            alike, kind, tag_count = 1, numbers[position + 1], numbers[position + 2]
+            alike = 1
+            kind = numbers[position + 1]
+            tag_count = numbers[position + 2]
         first = position + 3 + binary
         width = binary + tag_count + _shape(kind)[2]
         position += 3 + alike * width
@@ -291,13 +292,10 @@ class _Format4(_Format):
 
     def blocks(self) -> list[CellBlock]:
         self._check_partitions()
-        blocks = []
-        for kind, entity, nodes in self.elements:
-            vertices, order, _ = _shape(kind)
-            dimension = _dimension(kind)
-            groups = self.group_names(dimension, self.physical_tags.get((dimension, entity), ()))
-            blocks.append(CellBlock(vertices, order, nodes, groups))
-        return blocks
+        return [
+            self.block(kind, nodes, self.physical_tags.get((_dimension(kind), entity), ()))
+            for kind, entity, nodes in self.elements
+        ]
 
     def _check_partitions(self) -> None:
         """Refuse one file of a split mesh, which lists every partition but holds the cells of one."""

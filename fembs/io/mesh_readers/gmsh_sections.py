@@ -143,7 +143,8 @@ class GmshSections:
         self._types = {kind: np.dtype(order + code) for kind, code in codes.items()}
 
     def __iter__(self) -> Iterator[tuple[str, Section]]:
-        data, position = self._data, 0
+        data = self._data
+        position = 0
         while heading := _HEADING.search(data, position):
             name = heading[1].decode()
             closing = b"$End" + heading[1]

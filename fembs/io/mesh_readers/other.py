@@ -29,7 +29,7 @@ _SHAPES = {
 }
 """How meshio's names for the cells with so many corners begin."""
 _ENDLESS = {"tecplot": "text", "off": "text", "mdpa": "binary", "ansys": "binary", "ply": "binary"}
-"""The formats whose readers wait for ever at the end of a file that was cut short, and what they read."""
+"""The formats whose readers loop for ever on a file that was cut short, and the mode in which they read."""
 _ABAQUS_SET = re.compile(
     r"^(\*(?:ELEMENT|ELSET|NSET)\s*,.*?\b(?:ELSET|NSET)\s*=\s*)([^,\n]*[^,\s])", re.I | re.M
 )
@@ -127,14 +127,16 @@ def _block(cells: meshio.CellBlock) -> CellBlock:
 def _marked_boundaries(found: meshio.Mesh, blocks: list[CellBlock]) -> Iterator[CellBlock]:
     """Yield the facets that `Mesh.write` marks in cell arrays."""
     for array, marks in found.cell_data.items():
-        for block, marked in zip(blocks, marks, strict=True) if array.startswith(BOUNDARY_ARRAY) else ():
+        if not array.startswith(BOUNDARY_ARRAY):
+            continue
+        for block, marked in zip(blocks, marks, strict=True):
             if np.any(marked):
                 name = unquote(array.removeprefix(BOUNDARY_ARRAY))
                 yield block._replace(nodes=block.nodes[np.ravel(marked) != 0], groups=(name,))
 
 
 def _cell_sets(found: meshio.Mesh, blocks: list[CellBlock]) -> Iterator[CellBlock]:
-    """Yield the sets of facets. Those of the cells themselves name no boundary."""
+    """Yield the sets of facets. Sets of the cells themselves are skipped, since they are no boundaries."""
     dimension = max((block.dimension for block in blocks), default=0)
     for name, choices in found.cell_sets.items():
         for block, chosen in zip(blocks, choices, strict=False):
