@@ -1,8 +1,9 @@
 """The equation on a bound where Feller's condition fails.
 
-The inner product gains a heavy mass on such a bound, and on a corner where two of them meet. Testing the
-residual against it imposes the equation there, in which the diffusion across the bound has vanished. The mass
-matrix stays symmetric, and the method stays consistent. `Problem.is_attainable` says why this is needed.
+The inner product becomes ∫ u v dx + w ∫ u v ds, where the second integral is over such a bound and w is
+large. A corner where two such bounds meet gets a like term. Galerkin's method then also tests the equation on
+the bound, where the diffusion across it has vanished. The mass matrix stays symmetric, and the method stays
+consistent. `Problem.is_attainable` says why this is needed.
 """
 
 from collections.abc import Callable
@@ -19,9 +20,9 @@ from ..util.arrays import Array, Matrix
 from .quadrature import gauss
 
 _WEIGHT = 10.0
-"""The mass of a bound, in standard deviations. Anything far above the width of a cell would serve."""
+"""The weight w, in standard deviations. Anything far above the width of a cell would serve."""
 _STEP = 1e-4
-"""For the slope of the diffusion along a facet, as a share of its length."""
+"""The step for differentiating the diffusion along a facet, as a fraction of its length."""
 
 
 class BoundTerms(NamedTuple):
@@ -49,7 +50,8 @@ def on_ends(space: Discretisation, equation: OneFactorEquation) -> list[BoundTer
     """Return the terms of u_τ = b u_x − c u + f on the attainable ends of an interval."""
     if not equation.attainable_ends:
         return []
-    x, problem = np.array(equation.bounds)[equation.attainable_ends], equation.problem
+    x = np.array(equation.bounds)[equation.attainable_ends]
+    problem = equation.problem
     values, slopes = space.evaluate(x), space.evaluate(x, 1)
     tests = sparse.csr_array(_WEIGHT * problem.paths.deviations[0] * values.T)
 
@@ -61,23 +63,26 @@ def on_ends(space: Discretisation, equation: OneFactorEquation) -> list[BoundTer
 
 
 def on_sides(space: CellDiscretisation, equation: TwoFactorEquation) -> list[BoundTerms]:
-    """Return the terms on the attainable sides of a mesh of triangles, and on the corners between them."""
-    problem, ends = equation.problem, space.nodes[space.outline]
-    shares, weights = gauss(space.degree + 2)
-    terms, vertices = [], []
+    """Return the terms on the attainable sides of a mesh of cells, and on the corners between them."""
+    problem = equation.problem
+    ends = space.nodes[space.outline]
+    fractions, weights = gauss(space.degree + 2)
+    terms = []
+    vertices = []
     for across, along in ((0, 1), (1, 0)):
         chosen = ends[:, 0, across] == ends[:, 1, across]
         chosen[chosen] = problem.is_attainable(equation.state(ends[chosen].mean(axis=1)), across)
         vertices.append(space.outline[chosen])
         if across == 1 and equation.power:
-            # The weight sees to this side.
+            # The weight yᵖᵒʷᵉʳ already picks the right solution on this side.
             chosen &= ends[:, 0, 1] != 0
         if chosen.any():
-            start, span = ends[chosen, :1], ends[chosen, 1:] - ends[chosen, :1]
+            start = ends[chosen, :1]
+            span = ends[chosen, 1:] - ends[chosen, :1]
             lengths = np.abs(span[..., along])
-            x = (start + shares[:, None] * span).reshape(-1, 2)
+            x = (start + fractions[:, None] * span).reshape(-1, 2)
             measure = _WEIGHT * problem.paths.deviations[across] * (lengths * weights).ravel()
-            steps = _STEP * lengths.repeat(len(shares))
+            steps = _STEP * lengths.repeat(len(fractions))
             terms.append(_at_points(space, equation, x, measure, (along, steps)))
     if len(corners := space.nodes[np.intersect1d(*vertices)]):
         measure = np.full(len(corners), _WEIGHT**2 * problem.paths.deviations.prod())

@@ -12,11 +12,16 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import sparse
 
+from ..mesh.stencils import locate
 from ..util.arrays import Array, Function, Matrix
+from ..util.linalg import rows_matrix
 from .quadrature import gauss
 
 # Empirical: with these, a Gauss rule over a pair of cells is right to about eleven digits.
-_SMOOTH_PANELS, _FURTHER_POINTS, _CLUSTER_POINTS = 1.5, 4, 10
+_SMOOTH_PANELS = 1.5
+_FURTHER_POINTS = 4
+_CLUSTER_POINTS = 10
+
 _PAIRS_AT_ONCE = 512
 
 
@@ -41,7 +46,8 @@ class Kernel(NamedTuple):
 
 def gauss_points(nodes: Array, count: int) -> tuple[Array, Array]:
     """Return the points and the weights of a composite Gauss rule."""
-    (points, weights), widths = gauss(count), np.diff(nodes)[:, None]
+    points, weights = gauss(count)
+    widths = np.diff(nodes)[:, None]
     return (nodes[:-1, None] + widths * points).ravel(), (widths * weights).ravel()
 
 
@@ -113,7 +119,8 @@ def _rough_blocks(kernel: Kernel, pairs: _Pairs, count: int) -> Array:
     blocks = np.zeros((3, len(shift), count, count))
     if not used.any():
         return blocks[0]
-    low, high = low[used], high[used]
+    low = low[used]
+    high = high[used]
     test, trial, offset = (each[:, None] for each in pairs.take(np.nonzero(used)[1]))
     outer = _product_weights(kernel, low, high, 2 * count)
     z = (low[:, None] - offset) + (high - low)[:, None] * gauss(2 * count)[0]
@@ -130,9 +137,11 @@ def _rough_blocks(kernel: Kernel, pairs: _Pairs, count: int) -> Array:
 
 def pair_blocks(kernel: Kernel, nodes: Array, count: int, rows: Array, columns: Array) -> Array:
     """Return the form's block for each pair of a test cell and a trial cell."""
-    blocks, pairs = np.zeros((len(rows), count, count)), _Pairs.of(nodes, rows, columns)
+    blocks = np.zeros((len(rows), count, count))
+    pairs = _Pairs.of(nodes, rows, columns)
     distances = _distances(nodes, rows, columns)
-    smooth, reached = kernel.is_smooth(*distances), kernel.reaches(*distances)
+    smooth = kernel.is_smooth(*distances)
+    reached = kernel.reaches(*distances)
     for chosen, integrate in ((smooth, _smooth_blocks), (reached & ~smooth, _rough_blocks)):
         numbers = np.flatnonzero(chosen)
         for first in range(0, len(numbers), _PAIRS_AT_ONCE):
@@ -150,8 +159,10 @@ def dense_form(kernel: Kernel, nodes: Array, count: int, tested: Array, trials: 
 
 def sparse_form(kernel: Kernel, nodes: Array, count: int, rows: Array, columns: Array) -> Matrix:
     """Return the part of the form's matrix that belongs to some pairs of cells."""
-    order, cells = np.argsort(rows, kind="stable"), len(nodes) - 1
-    rows, columns = rows[order], columns[order]
+    order = np.argsort(rows, kind="stable")
+    cells = len(nodes) - 1
+    rows = rows[order]
+    columns = columns[order]
     blocks = pair_blocks(kernel, nodes, count, rows, columns)
     starts = np.searchsorted(rows, np.arange(cells + 1))
     return sparse.bsr_array((blocks, columns, starts), shape=(cells * count, cells * count))
@@ -159,12 +170,10 @@ def sparse_form(kernel: Kernel, nodes: Array, count: int, rows: Array, columns: 
 
 def interpolation(nodes: Array, count: int, x: Array) -> Matrix:
     """Return the matrix that takes values at the Gauss points to values at x."""
-    cells = np.clip(np.searchsorted(nodes, x, "right") - 1, 0, len(nodes) - 2)
+    cells = locate(nodes, x)
     values = cardinals((x - nodes[cells]) / np.diff(nodes)[cells], count)
     columns = cells[:, None] * count + np.arange(count)
-    return sparse.csr_array(
-        (values.ravel(), columns.ravel(), np.arange(len(x) + 1) * count), (len(x), (len(nodes) - 1) * count)
-    )
+    return rows_matrix(columns, values, (len(nodes) - 1) * count)
 
 
 class HierarchicalForm:
@@ -195,12 +204,15 @@ class HierarchicalForm:
 
     @staticmethod
     def _interactions(kernel: Kernel, meshes: list[Array]) -> Iterator[tuple[int, Array, Array]]:
+        """Yield each level, from the coarsest, with the pairs of its cells that interact there."""
         rows = columns = np.zeros(1, dtype=int)
         for level in reversed(range(len(meshes))):
             exist = np.maximum(rows, columns) < len(meshes[level]) - 1
-            rows, columns = rows[exist], columns[exist]
+            rows = rows[exist]
+            columns = columns[exist]
             distances = _distances(meshes[level], rows, columns)
-            reached, settled = kernel.reaches(*distances), kernel.is_smooth(*distances) | (level == 0)
+            reached = kernel.reaches(*distances)
+            settled = kernel.is_smooth(*distances) | (level == 0)
             yield level, rows[reached & settled], columns[reached & settled]
             rows = (2 * rows[reached & ~settled, None] + [0, 0, 1, 1]).ravel()
             columns = (2 * columns[reached & ~settled, None] + [0, 1, 0, 1]).ravel()

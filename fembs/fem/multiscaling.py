@@ -51,13 +51,14 @@ class MultiScaling(Space):
         return FiniteElements("bernstein-dg", degree=self.degree, cells=self.cells, mesh="uniform")
 
     def discretise(self, equation: OneFactorEquation) -> Discretisation:
-        """Lay the space on an equation."""
+        """Discretise an equation in this space."""
         return self.finite_elements().discretise(equation)
 
     def __call__(self, t: ArrayLike, derivative: int = 0) -> Matrix:
         """Return every function, or a derivative within the cells, with a row for each of the points t."""
         checks.integer("derivative", derivative, at_least=0, at_most=limits.MAX_DEGREE)
-        points, count = checks.array("t", t, at_least=0).ravel(), self.degree + 1
+        points = checks.array("t", t, at_least=0).ravel()
+        count = self.degree + 1
         if points.max(initial=0) > 1:
             raise InputError(f"t must be at most 1, not {points.max():g}; scale the interval to [0, 1]")
         cells = locate(np.linspace(0, 1, self.cells + 1), points)
@@ -68,7 +69,8 @@ class MultiScaling(Space):
         return rows_matrix(cells[:, None] * count + np.arange(count), values, self.cells * count)
 
     def _derivative_block(self) -> Array:
-        m, i = self.degree, np.arange(self.degree + 1.0)
+        m = self.degree
+        i = np.arange(self.degree + 1.0)
         return self.cells * (np.diag(m - i[:-1], -1) + np.diag(2 * i - m) - np.diag(i[1:], 1))
 
     def differentiation(self) -> Matrix:
@@ -80,7 +82,8 @@ class MultiScaling(Space):
         return sparse.kron(sparse.eye_array(self.cells), self._derivative_block(), format="csr")
 
     def _block(self) -> Array:
-        m, i = self.degree, np.arange(self.degree + 1)
+        m = self.degree
+        i = np.arange(self.degree + 1)
         return np.outer(comb(m, i), comb(m, i)) / (self.cells * (2 * m + 1) * comb(2 * m, i[:, None] + i))
 
     def gram(self) -> Matrix:
@@ -98,5 +101,6 @@ class MultiScaling(Space):
 
     def error_bound(self, largest_derivative: float) -> float:
         """Return M / ((m + 1)! kᵐ⁺¹ √(2m + 3)), which bounds the projection's L2 error if |f⁽ᵐ⁺¹⁾| ≤ M."""
-        m, largest = self.degree, checks.number("largest_derivative", largest_derivative, at_least=0)
+        m = self.degree
+        largest = checks.number("largest_derivative", largest_derivative, at_least=0)
         return largest / (math.factorial(m + 1) * float(self.cells) ** (m + 1) * math.sqrt(2 * m + 3))

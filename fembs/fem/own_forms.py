@@ -19,8 +19,9 @@ OwnForm: TypeAlias = BilinearForm | Callable[..., Any]
 """A scikit-fem bilinear form, or ``f(basis, **keywords)`` that returns a matrix."""
 
 _SAMPLED_TIMES = (0.13, 0.47, 0.89)
-_LOST = 0.05
-"""The error in solving for a vector of size 1 beyond which a matrix counts as singular."""
+"""The fractions of the maturity at which a form is tested for a dependence on time."""
+_SINGULAR_ERROR = 0.05
+"""A matrix counts as singular if solving for a vector of size 1 leaves an error above this. Empirical."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -66,7 +67,11 @@ class OwnAssembler:
         keywords: Callable[[float], dict[str, Any]],
         order: Array | None,
     ) -> None:
-        self._name, self._form, self._basis, self._keywords, self._order = name, form, basis, keywords, order
+        self._name = name
+        self._form = form
+        self._basis = basis
+        self._keywords = keywords
+        self._order = order
 
     def _call(self, keywords: dict[str, Any]) -> Any:
         with np.errstate(all="ignore"):
@@ -111,7 +116,8 @@ class OwnAssembler:
         try:
             without = sparse.csr_array(self._call(keywords))
             later = (
-                sparse.csr_array(self._call({**keywords, "t": share * maturity})) for share in _SAMPLED_TIMES
+                sparse.csr_array(self._call({**keywords, "t": fraction * maturity}))
+                for fraction in _SAMPLED_TIMES
             )
             return any((each != without).nnz for each in later)
         except Exception:
@@ -120,7 +126,7 @@ class OwnAssembler:
 
 def constant_mass(parts: Sequence[OwnAssembler], maturity: float) -> Matrix:
     """Return the sum of a mass's parts, which must be invertible and the same at all times."""
-    masses: list[Matrix] = [sum(part(share * maturity) for part in parts) for share in _SAMPLED_TIMES]
+    masses: list[Matrix] = [sum(part(fraction * maturity) for part in parts) for fraction in _SAMPLED_TIMES]
     first, *others = masses
     if any((each != first).nnz for each in others):
         raise InputError(
@@ -140,5 +146,5 @@ def _check_invertible(name: str, matrix: Matrix) -> None:
         scaled = sparse.csr_array(sparse.diags_array(1 / scales) @ matrix @ sparse.diags_array(1 / scales))
         with contextlib.suppress(ConvergenceError), np.errstate(all="ignore"):
             error = np.abs(factorise(scaled)(scaled @ vector) - vector).max()
-    if not error < _LOST:
+    if not error < _SINGULAR_ERROR:
         raise InputError(f"{name} is singular on this mesh; it has to be invertible, as ∫ u v dx is")

@@ -17,7 +17,7 @@ class BSplines(CollocationSpace):
     """Collocation at the knots of a cubic spline: second order, with tridiagonal matrices.
 
     The price is twice continuously differentiable, so gamma has no jumps. The spline is a parabola in the
-    first and the last cell, which leaves one unknown a node.
+    first and the last cell, which leaves one unknown for each node.
 
     Parameters
     ----------
@@ -33,7 +33,7 @@ class BSplines(CollocationSpace):
     resolution = 64.0
 
     def discretise(self, equation: OneFactorEquation) -> Discretisation:
-        """Lay the space on an equation."""
+        """Discretise an equation in this space."""
         return SplineCollocation(equation, self.nodes(equation), smoothing=self.smoothing)
 
 
@@ -64,13 +64,15 @@ class SplineCollocation(Collocation):
 
 
 def _parabolic_ends(third: Matrix) -> Matrix:
-    """Return the map from the unknowns to all coefficients, given that to each cell's third derivative.
+    """Return the map from the unknowns to all the spline's coefficients.
 
-    The second and the last but one coefficient are those that make it vanish in the end cells.
+    `third` takes the coefficients to each cell's third derivative. The second and the last but one
+    coefficient are eliminated by making that derivative vanish in the two end cells.
     """
     count = third.shape[1]
     tied = np.array([1, count - 2])
     free = np.delete(np.arange(count), tied)
-    ends, same = third[[0, -1]], sparse.eye_array(count, format="csc")
+    ends = third[[0, -1]]
+    same = sparse.eye_array(count, format="csc")
     ties = sparse.csr_array(np.linalg.inv(ends[:, tied].toarray())) @ ends[:, free]
     return (same[:, free] - same[:, tied] @ ties).tocsr()

@@ -51,9 +51,12 @@ class Collocation(Discretisation):
     def __init__(
         self, equation: OneFactorEquation, nodes: Array, derivatives: Sequence[Matrix], *, smoothing: bool
     ) -> None:
-        self.equation, self.nodes, self._smoothing = equation, nodes, smoothing
+        self.equation = equation
+        self.nodes = nodes
+        self._smoothing = smoothing
         self.degrees = np.full(len(nodes) - 1, self.degree)
-        self.mass, self.steady = derivatives[0], equation.steady
+        self.mass = derivatives[0]
+        self.steady = equation.steady
         self.edges = {
             "lower": Edge(nodes[:1], np.array([0])),
             "upper": Edge(nodes[-1:], np.array([len(nodes) - 1])),
@@ -77,10 +80,8 @@ class Collocation(Discretisation):
 
     def project(self, function: Function, kinks: ArrayLike) -> Array:
         """Return the coefficients that interpolate the function, after any smoothing."""
-        kinks = np.asarray(kinks)
-        return self._interpolate(
-            smoothed_values(function, self.nodes, kinks if self._smoothing else kinks[:0])
-        )
+        kinks = np.asarray(kinks if self._smoothing else ())
+        return self._interpolate(smoothed_values(function, self.nodes, kinks))
 
     def nodal(self) -> Nodal:
         """Return the nodes, at which the rows are already residuals."""

@@ -34,7 +34,7 @@ class FiniteDifferences(CollocationSpace):
     fewest_cells = 2
 
     def discretise(self, equation: OneFactorEquation) -> Discretisation:
-        """Lay the space on an equation."""
+        """Discretise an equation in this space."""
         return DifferenceCollocation(equation, self.nodes(equation), smoothing=self.smoothing)
 
 

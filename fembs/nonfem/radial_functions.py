@@ -11,22 +11,28 @@ from ..pde.one_factor_equation import OneFactorEquation
 from ..util.arrays import Array
 from .kernels import Kernel
 
-_END_NODES, _FITTED_DEGREE = 4, 5
-_SPREAD = 3
-_MIRRORED = 9 * 2 * _SPREAD
+# These constants are empirical.
+_END_NODES = 4
+"""The nodes at each end to which the tail is fitted."""
+_FITTED_DEGREE = 5
+"""The degree of the polynomials in a fitted tail."""
+_NEIGHBOURS = 3
+"""The width wⱼ in `NodeCount` spans so many cells on each side of node j."""
+_MIRRORED = 9 * 2 * _NEIGHBOURS
+"""The nodes are mirrored for nine such widths beyond each end, so that ξ is regular up to the ends."""
 
 
 class NodeCount:
-    """A smooth coordinate ξ(x) that counts the nodes up to x.
+    """A smooth increasing map ξ(x) = Σⱼ Φ((x − xⱼ)/wⱼ), which grows by about 1 from each node to the next.
 
-    Each node adds a normal distribution function, a few spacings wide. Equal cells make ξ linear in x, and
-    graded ones become nearly equal in ξ, so that kernels of one width suit them all.
+    Φ is the normal distribution function, and wⱼ is a few spacings. Equal cells make ξ linear in x. Graded
+    cells are nearly equal in ξ, so that kernels of one width suit them all.
     """
 
     def __init__(self, nodes: Array) -> None:
-        mirrored = np.pad(nodes, _MIRRORED + _SPREAD, mode="reflect", reflect_type="odd")
-        self._centres = mirrored[_SPREAD:-_SPREAD]
-        self._widths = mirrored[2 * _SPREAD :] - mirrored[: -2 * _SPREAD]
+        mirrored = np.pad(nodes, _MIRRORED + _NEIGHBOURS, mode="reflect", reflect_type="odd")
+        self._centres = mirrored[_NEIGHBOURS:-_NEIGHBOURS]
+        self._widths = mirrored[2 * _NEIGHBOURS :] - mirrored[: -2 * _NEIGHBOURS]
 
     def __call__(self, x: Array) -> tuple[Array, Array, Array]:
         """Return ξ, ξ′ and ξ″."""
@@ -44,7 +50,9 @@ class RadialFunctions:
     def __init__(
         self, equation: OneFactorEquation, nodes: Array, kernel: Kernel, shape: float | None
     ) -> None:
-        self._equation, self.kernel, self._count = equation, kernel, NodeCount(nodes)
+        self._equation = equation
+        self.kernel = kernel
+        self._count = NodeCount(nodes)
         self.shape = shape
         self._centres = self._count(nodes)[0]
         self._width = np.ptp(self._centres) * (1 if shape is None else shape / (len(nodes) - 1))
@@ -66,8 +74,8 @@ class RadialFunctions:
         """Return the values at the nodes, above one side condition for each function of the tail.
 
         The usual conditions make the kernels' coefficients orthogonal to the tail. But kernels whose width
-        shrinks with the spacing leave an error at the ends that no refinement removes. So where they need no
-        polynomials, the tail is fitted to the nodes at the ends, and the kernels have little to do there.
+        shrinks with the spacing then leave an error at the ends that no refinement removes. So if the kernel
+        needs no polynomials, the conditions make the tail a least-squares fit to the values near the ends.
         """
         values = self(nodes, 0)
         kernels, tail = np.hsplit(values, [len(nodes)])
@@ -83,7 +91,8 @@ class RadialFunctions:
             derivatives.append(
                 [p(xi), p.deriv()(xi) * xi_x, p.deriv(2)(xi) * xi_x**2 + p.deriv()(xi) * xi_xx]
             )
-        coordinates, middle = self._equation.coordinates, np.mean(self._equation.bounds)
+        coordinates = self._equation.coordinates
+        middle = np.mean(self._equation.bounds)
         if coordinates.name == "spot":
             derivatives.append([x - middle, np.ones_like(x), np.zeros_like(x)])
         else:

@@ -23,16 +23,17 @@ from .radial_functions import RadialFunctions
 
 MAX_CELLS = 2000
 _MOST_BY_DEFAULT = 600
-# Shares of the price that rounding may take before a warning, and before a refusal.
-_NOTICEABLE, _RUINOUS = 1e-5, 1e-2
+# The relative changes of the price, by rounding alone, that give a warning and an error. They are empirical.
+_WARNING_CHANGE = 1e-5
+_ERROR_CHANGE = 1e-2
 
 
 @dataclass(frozen=True, repr=False)
 class RadialBasis(CollocationSpace):
     """Collocation with V = Σⱼ λⱼ φ(rⱼ), plus low polynomials and the asymptotes 1 and S.
 
-    The distance rⱼ to node j is measured in a smooth count of the nodes, which for equal cells is
-    proportional to |x − xⱼ|. So one `shape` serves any domain, strike and grading. The matrices are dense.
+    The distance to node j is rⱼ = |ξ(x) − ξ(xⱼ)| / `shape`, for a smooth increasing map ξ that grows by about
+    1 a cell. So one `shape` serves any domain, strike and grading. The matrices are dense.
     If rounding changes the price by 1e-5 of its size there is an `AccuracyWarning`; at 1e-2, or if the
     discrete operator is unstable, an `InputError`.
 
@@ -92,12 +93,12 @@ class RadialBasis(CollocationSpace):
 
     def graded_nodes(self, equation: OneFactorEquation, cells: int) -> Array:
         """Return nodes whose spacing changes smoothly, which matters more here than a node on each kink."""
-        problem, foci = equation.problem, equation.problem.scales.foci
+        problem = equation.problem
+        foci = equation.problem.scales.foci
         if problem.axis is not LOG:
             ends = problem.axis.position(np.array(equation.domain))
-            return equation.coordinates.position(
-                problem.axis.spot(Grading(foci).nodes(ends, np.array([cells])))
-            )
+            spots = problem.axis.spot(Grading(foci).nodes(ends, np.array([cells])))
+            return equation.coordinates.position(spots)
         # Grading in log(S + shift) reaches S = 0 without one long cell.
         shift = problem.landmark * min(problem.scales.deviation, 0.5) / 4 * (equation.domain[0] == 0)
         shifted = [Focus(math.log(math.exp(a) + shift), math.log(math.exp(b) + shift), w) for a, b, w in foci]
@@ -105,13 +106,18 @@ class RadialBasis(CollocationSpace):
         return equation.coordinates.position(np.exp(logs) - shift)
 
     def discretise(self, equation: OneFactorEquation) -> Discretisation:
-        """Lay the space on an equation."""
-        kernel, nodes = self.make_kernel(), self.nodes(equation)
-        # A kernel as wide as the domain acts like one polynomial through all the nodes, and swings as wildly.
-        shape = self.shape or (kernel.shape and min(kernel.shape, 1 + len(nodes) / 16))
+        """Discretise an equation in this space."""
+        kernel = self.make_kernel()
+        nodes = self.nodes(equation)
+        # A kernel as wide as the domain oscillates, as one polynomial through all the nodes does.
+        shape = self.shape
+        if shape is None and kernel.shape is not None:
+            shape = min(kernel.shape, 1 + len(nodes) / 16)
         functions = RadialFunctions(equation, nodes, kernel, shape)
         space = RadialCollocation(equation, nodes, functions, smoothing=self.smoothing)
-        _check(space, RadialCollocation(equation, nodes, functions, smoothing=self.smoothing, noise=2e-16))
+        _check_conditioning(
+            space, RadialCollocation(equation, nodes, functions, smoothing=self.smoothing, noise=2e-16)
+        )
         return space
 
 
@@ -127,7 +133,8 @@ class RadialCollocation(Collocation):
         smoothing: bool,
         noise: float = 0,
     ) -> None:
-        self.nodes, self.functions = nodes, functions
+        self.nodes = nodes
+        self.functions = functions
         matrix = functions.interpolation_matrix(nodes)
         matrix *= 1 + noise * np.random.default_rng(0).standard_normal(matrix.shape)
         *self._factors, singular = dgetrf(matrix.T)
@@ -157,10 +164,12 @@ class RadialCollocation(Collocation):
         return rows_matrix(np.broadcast_to(np.arange(size), weights.shape), weights, size)
 
 
-def _check(space: RadialCollocation, perturbed: RadialCollocation) -> None:
+def _check_conditioning(space: RadialCollocation, perturbed: RadialCollocation) -> None:
     """Measure what rounding does, by one long implicit step with and without noise in the last digit."""
-    equation, problem = space.equation, space.equation.problem
-    spots, weights = equation.coordinates.spot(space.nodes), equation.coordinates.weight(space.nodes, 0.0)
+    equation = space.equation
+    problem = space.equation.problem
+    spots = equation.coordinates.spot(space.nodes)
+    weights = equation.coordinates.weight(space.nodes, 0.0)
     payoff = problem.payoff(spots)
     prices = []
     for each in (perturbed, space):
@@ -168,20 +177,20 @@ def _check(space: RadialCollocation, perturbed: RadialCollocation) -> None:
         scaled[[0, -1]] = 0
         prices.append(weights * np.linalg.solve(np.eye(len(spots)) + scaled, payoff / weights))
     near = np.argsort(np.abs(spots - problem.landmark))[: len(spots) // 2]
-    share = np.abs(prices[0] - prices[1])[near].max() / (np.abs(payoff[near]).max() or problem.scale)
+    change = np.abs(prices[0] - prices[1])[near].max() / (np.abs(payoff[near]).max() or problem.scale)
     remedy = "lower shape, use fewer or more even nodes or a narrower domain, or use a banded method"
     if equation.coordinates.name == "heat":
         remedy = f"use coordinates 'log', {remedy}"
-    spoilt = (
-        f"the radial basis is so ill-conditioned that rounding changes prices by {share:.1g} of their size"
+    cause = (
+        f"the radial basis is so ill-conditioned that rounding changes prices by {change:.1g} of their size"
     )
-    if not share < _RUINOUS:
-        raise InputError(f"{spoilt}; {remedy}")
+    if not change < _ERROR_CHANGE:
+        raise InputError(f"{cause}; {remedy}")
     # A true mode grows no faster than a negative rate makes it.
     slowest = min(0.0, problem.maturity * equation.coefficients(space.nodes, problem.maturity / 2)[2].min())
     if (growth := slowest - np.linalg.eigvals(scaled[1:-1, 1:-1]).real.min()) > 2:
         raise InputError(
             f"collocation on these nodes is unstable: a spurious mode grows by exp({growth:.3g}); {remedy}"
         )
-    if share > _NOTICEABLE:
-        warnings.warn(f"{spoilt}; {remedy}", AccuracyWarning, stacklevel=2)
+    if change > _WARNING_CHANGE:
+        warnings.warn(f"{cause}; {remedy}", AccuracyWarning, stacklevel=2)

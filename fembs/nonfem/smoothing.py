@@ -10,7 +10,7 @@ import numpy as np
 from ..mesh.stencils import locate, stencil_matrix
 from ..util.arrays import Array, Function
 
-# Points closer than this share of a cell are one point.
+# Points closer than this fraction of a cell are one point.
 _SAME = 1e-6
 _OFFSETS = np.array([1.0, 2.0, 3.0])
 # Takes samples at the offsets to the value and the first two derivatives at 0.
@@ -32,18 +32,26 @@ def smoothed_values(function: Function, nodes: Array, kinks: Array) -> Array:
     h = widths[cells]
     gaps = np.diff([nodes[0], *kinks, nodes[-1]])
     below = _one_sided(function, kinks, -np.minimum(h / 32, gaps[:-1] / 4), h)
-    jump, bend, curl = _one_sided(function, kinks, np.minimum(h / 32, gaps[1:] / 4), h) - below
+    above = _one_sided(function, kinks, np.minimum(h / 32, gaps[1:] / 4), h)
+    jump, slope_jump, curvature_jump = above - below
 
     # A node on a kink counts as being on its left, whichever side the function gave it to.
     on_node = np.abs(kinks - nodes[cells]) <= _SAME * h
     values[cells[on_node]] = below[0, on_node]
     s = (nodes[cells + 1] - kinks) / h
-    first, second, third = h * (s - 0.5), h**2 * (s**2 - s + 1 / 6) / 2, h**3 * s * (s - 0.5) * (s - 1) / 6
+    first = h * (s - 0.5)
+    second = h**2 * (s**2 - s + 1 / 6) / 2
+    third = h**3 * s * (s - 0.5) * (s - 1) / 6
     # On a smooth grading the rule is the trapezoid rule in the node's number, which adds a term.
     changes = np.diff(np.pad(widths, 1, mode="edge"))
     before, after = changes[cells], changes[cells + 1]
     first -= np.where(np.abs(after - before) < np.abs(after + before) / 8, (before + after) / 12, 0.0)
-    missed = first * jump + second * bend + third * curl, second * jump + 2 * third * bend, third * jump
+    # The coefficients of φ, φ′ and φ″ at the kink, in what the rule misses.
+    missed = (
+        first * jump + second * slope_jump + third * curvature_jump,
+        second * jump + 2 * third * slope_jump,
+        third * jump,
+    )
     masses = sum(stencil_matrix(nodes, kinks, order, 4).T @ each for order, each in enumerate(missed))
     return values + masses / np.convolve(widths, [0.5, 0.5])
 

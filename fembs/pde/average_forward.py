@@ -13,7 +13,7 @@ from ..util.arrays import Array
 from .curves import FunctionCurve, TermStructure
 
 _POINTS, _WEIGHTS = leggauss(10)
-"""Exact to rounding for an exponential that changes by a factor of e."""
+"""This rule is exact to rounding on an interval over which the forward changes by a factor of e."""
 
 
 class AverageForward:
@@ -25,7 +25,9 @@ class AverageForward:
     """
 
     def __init__(self, schedule: Schedule, rate: TermStructure, dividend_yield: TermStructure) -> None:
-        self._schedule, self._rate, self._yield = schedule, rate, dividend_yield
+        self._schedule = schedule
+        self._rate = rate
+        self._yield = dividend_yield
         paid = sorted((t, each.fraction) for t, dividends in schedule.dividends.items() for each in dividends)
         self._ex_dates = np.array([t for t, _ in paid])
         self._kept = np.cumprod([1.0, *(1 - fraction for _, fraction in paid)])
@@ -58,7 +60,7 @@ class AverageForward:
 
     @cached_property
     def _tails(self) -> tuple[Array, Array]:
-        """Increasing times, and the forward of what is fixed from each on, with a last entry of 0."""
+        """Increasing times, and the forward of the part of the average from each on, followed by 0."""
         fixings = self._schedule.fixings
         if fixings is not None:
             edges, counts = np.array(list(fixings)), np.array(list(fixings.values()))

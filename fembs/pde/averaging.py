@@ -34,7 +34,7 @@ class Market(NamedTuple):
     discount : float
         The discount factor to maturity.
     growth : float
-        The forward of the average that is still to be taken, over the spot. It is 1 once all is fixed.
+        The forward of the average that is still to be taken, divided by the spot. It is 1 once all is fixed.
     """
 
     rate: float
@@ -65,7 +65,8 @@ class AveragingProblem(OneFactorProblem):
 
     def _read_terms(self, option: Option) -> None:
         assert isinstance(option.payoff, Asian)
-        self.option, self.barrier = option, None
+        self.option = option
+        self.barrier = None
         self.payoff = option.payoff.remainder(option.maturity)
         times = option.payoff.times
         self.schedule = Schedule(option, getattr(self.model, "dividends", ()))
@@ -92,7 +93,7 @@ class AveragingProblem(OneFactorProblem):
         return float(np.sqrt(np.abs(np.diff(self.variance_curve.integral(edges))) @ shares**2))
 
     def theta(self, spots: Array, t: float | Array, value: Array, delta: Array, gamma: Array) -> Array:
-        """Return rV − (r − q) SΔ − ½σ²S²Γ: the change as time passes and the spot stays, and is averaged."""
+        """Return rV − (r − q) SΔ − ½σ²S²Γ: the change in time as a fixed spot enters the average."""
         market = self.market_at(float(t))
         return market.rate * value - spots * (market.carry * delta + market.variance / 2 * (spots * gamma))
 
@@ -114,7 +115,9 @@ class _AtTheForward(FarField):
         return market.discount * self.problem.payoff(market.growth * states)
 
     def derivatives(self, states: Array, t: float) -> Derivatives:
-        market, value, gamma = self.problem.market_at(t), self.value(states, t), np.zeros(len(states))
+        market = self.problem.market_at(t)
+        value = self.value(states, t)
+        gamma = np.zeros(len(states))
         delta = market.discount * market.growth * self.problem.payoff.slope(market.growth * states)
         theta = self.problem.theta(states, t, value, delta, gamma)
         return Derivatives.of_one_factor(value, delta, gamma, theta)

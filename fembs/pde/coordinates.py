@@ -18,7 +18,7 @@ Real = TypeVar("Real", float, Array)
 
 
 class Coordinates(ABC):
-    """A change of variables. `alpha` is α and `beta` is β."""
+    """A change of variables: x(S), and the exponents α and β of the weight V/u."""
 
     name: ClassVar[str]
     alpha = 0.0
@@ -93,7 +93,7 @@ class LogCoordinates(Coordinates):
         return spot
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
-        # `LOG` is told by its identity, which a pickle has to keep.
+        # Callers test `is LOG`, so a pickle has to give back the same object.
         return "LOG" if self is LOG else super().__reduce_ex__(protocol)
 
 

@@ -37,13 +37,14 @@ class Derivatives(NamedTuple):
 
     @classmethod
     def constant(cls, amount: float | Array, states: Array) -> "Derivatives":
-        """Return those of an amount that depends on nothing, at states of the shape (n,) or (n, 2)."""
-        n, d = len(states), states.ndim
+        """Return the derivatives of a constant amount, at states of the shape (n,) or (n, 2)."""
+        n = len(states)
+        d = states.ndim
         return cls(np.full(n, amount, dtype=float), np.zeros((n, d)), np.zeros((n, d, d)), np.zeros(n))
 
     @classmethod
     def joined(cls, parts: Sequence["Derivatives"]) -> "Derivatives":
-        """Join those at several groups of states."""
+        """Concatenate the derivatives at several groups of states."""
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @classmethod
@@ -53,18 +54,18 @@ class Derivatives(NamedTuple):
         return cls(*(np.tensordot(weights, each, axes=1) for each in zip(*parts, strict=True)))
 
     def take(self, chosen: Array | slice) -> "Derivatives":
-        """Return those at some of the states."""
+        """Return the derivatives at some of the states."""
         return Derivatives(*(field[chosen] for field in self))
 
     def replaced(self, chosen: Array, others: "Derivatives") -> "Derivatives":
-        """Return a copy in which `others` stand for the chosen states."""
+        """Return a copy in which `others` replace the derivatives at the chosen states."""
         result = Derivatives(*(field.copy() for field in self))
         for field, other in zip(result, others, strict=True):
             field[chosen] = other
         return result
 
     def composed(self, slopes: Array, bends: Array | None = None) -> "Derivatives":
-        """Apply the chain rule for xᵢ(Sᵢ), given each dxᵢ/dSᵢ and, unless they are 0, each d²xᵢ/dSᵢ²."""
+        """Turn derivatives in x into ones in S, given each dxᵢ/dSᵢ and, unless they are 0, each d²xᵢ/dSᵢ²."""
         hessian = self.hessian * (slopes[..., :, None] * slopes[..., None, :])
         if bends is not None:
             hessian += (self.gradient * bends)[:, None] * np.eye(hessian.shape[1])
@@ -105,7 +106,8 @@ class Greeks:
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def _repr_html_(self) -> str:
-        shape, title = np.shape(self.value), type(self).__name__
+        shape = np.shape(self.value)
+        title = type(self).__name__
         if not shape:
             return pairs_html(
                 {name: brief_numbers(values, style) for name, values, style in self._shown()}, title

@@ -19,9 +19,9 @@ from .problem import Problem
 _TABULATED_TIMES = 25
 _KEPT_TABLES = 8
 _MOST_STOPS = 32
-"""Among more dates than this, a path stops only at some, so that a date's cost does not grow with them."""
+"""With more event dates than this, a path stops only at some. Otherwise the cost would be quadratic."""
 _SHORT_WAIT = 1 / 64
-"""Over this share of the maturity, the discount rate on a boundary is taken to be constant."""
+"""Over this fraction of the maturity, the discount rate on a boundary is taken to be constant. Empirical."""
 
 
 class FarField(ABC):
@@ -44,7 +44,7 @@ class FarField(ABC):
 
     @cached_property
     def of_rebate(self) -> "FarField":
-        """The same for a knock-in that will never be hit, and so pays its rebate at maturity."""
+        """The far field of a knock-in that will never be hit, and so pays its rebate at maturity."""
         problem = self.problem
         rebate = problem.barrier.rebate if problem.barrier else 0.0
         paths = DriftPaths(problem, lambda x: np.full(x.shape[:-1], rebate), exercising=False)
@@ -58,7 +58,9 @@ class DriftPaths:
     """
 
     def __init__(self, problem: Problem, pays: Function, *, exercising: bool = True) -> None:
-        self._problem, self._pays, self._exercising = problem, pays, exercising
+        self._problem = problem
+        self._pays = pays
+        self._exercising = exercising
         self._tables: dict[tuple[bytes, int], tuple[scipy.interpolate.CubicSpline, Coefficients]] = {}
 
     def __call__(self, states: Array, times: Array, start: float) -> Array:
@@ -76,8 +78,9 @@ class DriftPaths:
             self._tables[key] = spline, self._problem.coefficients(states, (early + late) / 2)
         spline, typical = self._tables[key]
         values = spline(times)
-        chance = bisect.bisect(schedule.exercise_dates, start)
-        for date in schedule.exercise_dates[chance : chance + 1] if self._exercising else ():
+        following = bisect.bisect(schedule.exercise_dates, start)
+        if self._exercising and following < len(schedule.exercise_dates):
+            date = schedule.exercise_dates[following]
             if date < self._stops[interval + 1]:
                 values = np.maximum(values, self._exercised_soon(states, date - times, typical))
         american = self._exercising and start >= schedule.american_from
@@ -85,18 +88,22 @@ class DriftPaths:
 
     @cached_property
     def _stops(self) -> Sequence[float]:
-        """The event dates or, of many, those that change the path, that end a long gap, and a few more."""
+        """The dates at which the integration of a path stops.
+
+        These are the event dates, unless there are many. Then they are the dividends, the start of American
+        exercise, the last Bermudan date, and the first Bermudan date in each of `_MOST_STOPS` equal periods.
+        """
         schedule = self._problem.schedule
         if len(schedule.event_dates) <= _MOST_STOPS:
             return schedule.event_dates
-        chances = np.array(schedule.exercise_dates)
-        periods = np.floor(chances * (_MOST_STOPS / schedule.maturity))
-        firsts = chances[np.diff(periods, prepend=-1) > 0].tolist()
+        dates = np.array(schedule.exercise_dates)
+        periods = np.floor(dates * (_MOST_STOPS / schedule.maturity))
+        firsts = dates[np.diff(periods, prepend=-1) > 0].tolist()
         changes = [*schedule.dividends, min(schedule.american_from, schedule.maturity)]
         return sorted({0.0, *firsts, *schedule.exercise_dates[-1:], *changes, schedule.maturity})
 
     def _exercised_soon(self, states: Array, waits: Array, typical: Coefficients) -> Array:
-        """Return the value of exercise on a date that is too near to be a stop, by one Euler step."""
+        """Return the value of exercise on a near date that is not one of the stops, by one Euler step."""
         x = np.clip(states + typical.drift * waits[:, None, None], *self._problem.bounds.T)
         return np.exp(-typical.discount * waits[:, None]) * self._pays(x)
 
@@ -105,10 +112,13 @@ class DriftPaths:
         return 2 * self._problem.maturity / steps_for_drift(self._problem)
 
     def integrated(self, states: Array, times: Array, interval: int) -> Array:
-        """Integrate by the midpoint rule, from times in the interval after the given stop."""
-        problem, schedule = self._problem, self._problem.schedule
-        x, t = np.tile(states, (len(times), 1, 1)), times[:, None]
-        interest, best = np.zeros(x.shape[:-1]), np.full(x.shape[:-1], -np.inf)
+        """Return the values at times between the stop `interval` and the next, by the midpoint method."""
+        problem = self._problem
+        schedule = self._problem.schedule
+        x = np.tile(states, (len(times), 1, 1))
+        t = times[:, None]
+        interest = np.zeros(x.shape[:-1])
+        best = np.full(x.shape[:-1], -np.inf)
         for start, end in itertools.pairwise(self._stops[interval:]):
             count = math.ceil((end - start) / self._longest_step)
             length = (end - t) / count
@@ -139,7 +149,8 @@ class DriftFarField(FarField):
 
     def derivatives(self, states: Array, t: float) -> Derivatives:
         """Return the values, with one-sided differences along each factor."""
-        problem, points = self.problem, states.reshape(-1, self.problem.factors)
+        problem = self.problem
+        points = states.reshape(-1, self.problem.factors)
         steps = 1e-4 * np.maximum(np.abs(points), 1e-2 * np.where(problem.centre, np.abs(problem.centre), 1))
         steps = np.where(points + 2 * steps > problem.bounds[:, 1], -steps, steps)
         value, gradient, hessian, _ = Derivatives.constant(self.value(states, t), states)
@@ -165,17 +176,20 @@ class BeforeWatch(FarField):
     def __init__(self, problem: Problem, never_hit: FarField) -> None:
         super().__init__(problem)
         assert problem.barrier is not None
-        self._barrier, self._never_hit = problem.barrier, never_hit
+        self._barrier = problem.barrier
+        self._never_hit = never_hit
         self._known_rates: dict[tuple[bytes, float], Array] = {}
 
-    def _doomed(self, states: Array, start: float) -> tuple[Array, float]:
-        """Tell which states will be hit, and when."""
+    def _next_hit(self, states: Array, start: float) -> tuple[Array, float]:
+        """Tell which states will be past the barrier when it is next watched, and give that time."""
         when = self.problem.schedule.next_watch(start)
         return self._barrier.hit(first_factor(states)) & (when is not None), when or 0.0
 
     def _knocked_out(self, states: Array, times: Array, start: float, when: float) -> Array:
         """Return the values, by time and state, of states that will be hit at the time `when`."""
-        problem, schedule, rebate = self.problem, self.problem.schedule, self._barrier.rebate
+        problem = self.problem
+        schedule = self.problem.schedule
+        rebate = self._barrier.rebate
         short = len(times) > 1 and when - start < _SHORT_WAIT * problem.maturity
 
         def discount(date: float) -> Array:
@@ -185,11 +199,14 @@ class BeforeWatch(FarField):
 
         values = rebate * discount(when) if rebate else np.zeros((len(times), len(states)))
         dates = schedule.exercise_dates
-        first, last = bisect.bisect(dates, start), bisect.bisect_left(dates, when) - 1
-        chances = {dates[first], dates[last]} if first <= last else set()
-        chances = {schedule.american_from, when} if schedule.american_from < when else chances
-        for chance in chances:
-            values = np.maximum(values, discount(chance) * problem.intrinsic(states))
+        first = bisect.bisect(dates, start)
+        last = bisect.bisect_left(dates, when) - 1
+        # Only the first and the last time for exercise before the hit are tried.
+        candidates = {dates[first], dates[last]} if first <= last else set()
+        if schedule.american_from < when:
+            candidates = {schedule.american_from, when}
+        for date in candidates:
+            values = np.maximum(values, discount(date) * problem.intrinsic(states))
         return values
 
     def _stuck_at_zero(self, states: Array) -> Array:
@@ -217,18 +234,16 @@ class BeforeWatch(FarField):
 
     def between_dates(self, states: Array, times: Array, start: float) -> Array:
         """Return the values, by time and state, at times between the date `start` and the next event."""
-        values, (doomed, when) = (
-            self._never_hit.between_dates(states, times, start),
-            self._doomed(states, start),
-        )
-        if not doomed.any():
+        values = self._never_hit.between_dates(states, times, start)
+        will_hit, when = self._next_hit(states, start)
+        if not will_hit.any():
             return values
         if self._barrier.knock == "in":
-            values[:, doomed] = self.problem.far_field.between_dates(states[doomed], times, start)
-            if (stuck := doomed & self._stuck_at_zero(states)).any():
+            values[:, will_hit] = self.problem.far_field.between_dates(states[will_hit], times, start)
+            if (stuck := will_hit & self._stuck_at_zero(states)).any():
                 values[:, stuck] = self._knocked_in(states[stuck], times, when)
         else:
-            values[:, doomed] = self._knocked_out(states[doomed], times, start, when)
+            values[:, will_hit] = self._knocked_out(states[will_hit], times, start, when)
         return values
 
     def value(self, states: Array, t: float) -> Array:
@@ -237,21 +252,21 @@ class BeforeWatch(FarField):
 
     def derivatives(self, states: Array, t: float) -> Derivatives:
         """Return the values with their derivatives."""
-        problem, (doomed, when) = self.problem, self._doomed(states, t)
-        result, beyond = self._never_hit.derivatives(states, t), states[doomed]
-        if not doomed.any():
+        problem = self.problem
+        will_hit, when = self._next_hit(states, t)
+        result = self._never_hit.derivatives(states, t)
+        beyond = states[will_hit]
+        if not will_hit.any():
             return result
         if self._barrier.knock == "in":
-            result = result.replaced(doomed, problem.far_field.derivatives(beyond, t))
-            if not (stuck := doomed & self._stuck_at_zero(states)).any():
+            result = result.replaced(will_hit, problem.far_field.derivatives(beyond, t))
+            if not (stuck := will_hit & self._stuck_at_zero(states)).any():
                 return result
-            waiting = result.take(stuck)._replace(
-                value=self._knocked_in(states[stuck], np.array([t]), when)[0]
-            )
+            values = self._knocked_in(states[stuck], np.array([t]), when)[0]
+            waiting = result.take(stuck)._replace(value=values)
             return result.replaced(stuck, problem.with_theta(states[stuck], t, waiting))
         values = self._knocked_out(beyond, np.array([t]), t, when)[0]
         waiting = problem.with_theta(beyond, t, Derivatives.constant(values, beyond))
         exercised = (values == problem.intrinsic(beyond)) & (t >= problem.schedule.american_from)
-        return result.replaced(
-            doomed, waiting.replaced(exercised, problem.payoff_derivatives(beyond[exercised]))
-        )
+        knocked_out = waiting.replaced(exercised, problem.payoff_derivatives(beyond[exercised]))
+        return result.replaced(will_hit, knocked_out)

@@ -16,14 +16,14 @@ from .two_factor import ProblemT, TwoFactorProblem
 MAX_FOUND_KINKS = 24
 """Each kink costs cells and quadrature points. A payoff with more is left to adaptive quadrature."""
 _TAIL_EXPONENT = 16.0
-"""The search covers all but one path in e to this power."""
+"""Paths leave the searched range with a probability of about exp(−this)."""
 _NARROW = 1 / 200
-"""A peak is narrow if the panels on both its sides are below this share of the range."""
+"""A peak is narrow if the panels beside it are narrower than this fraction of the range. Empirical."""
 _ROUNDING = 1e-9
 
 
 def with_found_kinks(problem: ProblemT, states: Array, limits: Array | None = None) -> ProblemT:
-    """Return the problem with the kinks that its payoff has within reach of the states declared.
+    """Search the payoff for kinks where paths from the states can go, and return a problem that lists them.
 
     `limits` holds any known ends of the two state variables as rows, with NaN for the others.
     """
@@ -37,7 +37,7 @@ def with_found_kinks(problem: ProblemT, states: Array, limits: Array | None = No
     to_index: Callable[[Array], Array] = np.exp
     to_position: Callable[[Array], Array] = np.log
     if low <= 0:
-        # A spread has no logarithm. This is one far from 0, and linear within a standard deviation of it.
+        # A spread may be negative. Its arcsinh is linear near 0, and like a logarithm far from it.
         largest = np.abs(states * payoff.shares(1.0, 1.0)).max() or problem.scale
         unit = min(problem.deviations.max(), 1.0) * largest if problem.lognormal[0] else (high - low) / 12
         to_index, to_position = partial(_sinh, unit), partial(_arcsinh, unit)
@@ -61,9 +61,9 @@ def _spot_ranges(problem: TwoFactorProblem, states: Array, limits: Array | None)
     """Return the least and the greatest value that each state variable's spot may take, as rows."""
     ranges = problem.spot_ranges(states, _TAIL_EXPONENT)
     if limits is not None:
-        ranges = np.where(
-            np.isfinite(limits) & ((limits != 0) | ~np.c_[list(problem.lognormal)]), limits, ranges
-        )
+        # A lognormal factor never reaches a limit of 0.
+        usable = np.isfinite(limits) & ((limits != 0) | ~np.c_[list(problem.lognormal)])
+        ranges = np.where(usable, limits, ranges)
     if problem.barrier and not problem.inner_barriers:
         ranges[0] = np.clip(ranges[0], *problem.barrier.cut(-np.inf, np.inf))
     return ranges
@@ -99,7 +99,7 @@ def _features(function: Callable[[Array], Array], declared: Array, low: float, h
 def _extreme(function: Callable[[Array], Array], left: float, right: float, sign: float) -> float:
     """Return the place of the maximum of `sign` times the function."""
 
-    def depth(share: float) -> float:
-        return -sign * float(function(np.array(left + share * (right - left))))
+    def objective(fraction: float) -> float:
+        return -sign * float(function(np.array(left + fraction * (right - left))))
 
-    return left + minimize_scalar(depth, bounds=(0.0, 1.0)).x * (right - left)
+    return left + minimize_scalar(objective, bounds=(0.0, 1.0)).x * (right - left)

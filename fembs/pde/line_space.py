@@ -19,6 +19,10 @@ from .system import Space
 
 SpaceT = TypeVar("SpaceT", bound="LineSpace")
 
+_MAX_DEFAULT_CELLS = 20_000
+_DETAIL_DEVIATIONS = 7.0
+"""The solution is taken to be linear further than so many standard deviations from its detail. Empirical."""
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LineSpace(Space):
@@ -45,9 +49,8 @@ class LineSpace(Space):
         if isinstance(self.mesh, str):
             checks.choice("mesh", self.mesh, {"graded": None, "uniform": None})
             return
-        spots = checks.array(
-            "mesh", _spots_of(self.mesh) if isinstance(self.mesh, Mesh | skfem.Mesh) else self.mesh
-        )
+        given = _spots_of(self.mesh) if isinstance(self.mesh, Mesh | skfem.Mesh) else self.mesh
+        spots = checks.array("mesh", given)
         if spots.ndim != 1 or not 2 <= len(spots) <= limits.MAX_CELLS + 1:
             raise InputError(
                 f"mesh must list from 2 to {limits.MAX_CELLS + 1:,} spots, but has shape {spots.shape}"
@@ -79,14 +82,11 @@ class LineSpace(Space):
         if self.mesh == "uniform":
             # Equal cells must all be about as small as the graded ones at the strike.
             spot = equation.problem.landmark
-            stretch = (
-                equation.problem.axis.spot_derivative(spot)
-                * equation.coordinates.position_derivatives(spot)[0]
-            )
-            measure = max(
-                measure, np.ptp(equation.bounds) / (2 * stretch * equation.problem.scales.deviation)
-            )
-        return min(math.ceil(self.resolution * max(measure, 2)), 20_000)
+            dx_ds = equation.coordinates.position_derivatives(spot)[0]
+            x_per_axis_unit = equation.problem.axis.spot_derivative(spot) * dx_ds
+            uniform = np.ptp(equation.bounds) / (2 * x_per_axis_unit * equation.problem.scales.deviation)
+            measure = max(measure, uniform)
+        return min(math.ceil(self.resolution * max(measure, 2)), _MAX_DEFAULT_CELLS)
 
     def nodes(self, equation: OneFactorEquation) -> Array:
         """Return the nodes as positions x."""
@@ -95,25 +95,25 @@ class LineSpace(Space):
             return np.linspace(*equation.bounds, cells + 1)
         if self.mesh != "graded":
             # A barrier cuts a given mesh.
-            return np.concatenate(
-                [equation.bounds[:1], equation.positions_inside(self.mesh), equation.bounds[1:]]
-            )
+            low, high = equation.bounds
+            return np.concatenate([[low], equation.positions_inside(self.mesh), [high]])
         nodes = self.graded_nodes(equation, cells)
         nodes[[0, -1]] = equation.bounds
         return nodes
 
     def graded_nodes(self, equation: OneFactorEquation, cells: int) -> Array:
         """Return the positions x of the graded mesh."""
-        anchors, grading = _anchors(equation), Grading(equation.problem.scales.foci)
+        anchors = _anchors(equation)
+        grading = Grading(equation.problem.scales.foci)
         if cells < len(anchors) - 1:
             anchors = anchors[[0, -1]]
-        nodes = equation.coordinates.position(
-            equation.problem.axis.spot(
-                grading.nodes(anchors, apportion(cells, np.diff(grading.measure(anchors))))
-            )
-        )
-        for kink in equation.positions_inside(equation.problem.mesh_kinks) if len(anchors) > 2 else ():
-            nodes[np.abs(nodes - kink).argmin()] = kink
+        counts = apportion(cells, np.diff(grading.measure(anchors)))
+        spots = equation.problem.axis.spot(grading.nodes(anchors, counts))
+        nodes = equation.coordinates.position(spots)
+        if len(anchors) > 2:
+            # The changes of variable have moved the nodes off the kinks by rounding.
+            for kink in equation.positions_inside(equation.problem.mesh_kinks):
+                nodes[np.abs(nodes - kink).argmin()] = kink
         return nodes
 
     def with_nodes(self: SpaceT, spots: Array) -> SpaceT:
@@ -142,7 +142,8 @@ def _anchors(equation: OneFactorEquation) -> Array:
     if low == 0 and equation.problem.axis is LOG:
         # The first cell is stretched down to S = 0, where the solution is linear.
         scales = equation.problem.scales
-        start = min(start for start, _ in scales.detail_intervals(7.0))
-        start = start if start > -math.inf else scales.path_range(math.inf, -math.inf, 7.0)[0]
+        start = min(start for start, _ in scales.detail_intervals(_DETAIL_DEVIATIONS))
+        if start == -math.inf:
+            start = scales.path_range(math.inf, -math.inf, _DETAIL_DEVIATIONS)[0]
         low = min(math.exp(start), high / 2, *kinks / 2)
     return equation.problem.axis.position(np.array([low, *kinks, high]))

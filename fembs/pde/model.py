@@ -1,4 +1,4 @@
-"""What a model has to say: the coefficients of its equation, and where its states lie."""
+"""The `Model` protocol: the coefficients of an equation, and the bounds of its states."""
 
 import math
 from abc import ABC, abstractmethod
@@ -57,7 +57,7 @@ class Model(ABC):
 
     @property
     def assets(self) -> int:
-        """How many factors, from the first on, are given as the spot, and have a delta and a gamma."""
+        """The number of leading factors that make up `spot`, and that have a delta and a gamma."""
         return self.factors
 
     @property
@@ -68,14 +68,15 @@ class Model(ABC):
     def read_states(
         self, spot: ArrayLike, variance: ArrayLike | None = None
     ) -> tuple[Array, tuple[int, ...]]:
-        """Return a user's spots as states of the shape (n,) or (n, 2), and the shape of one result each."""
+        """Return a user's spots as states of the shape (n,) or (n, 2), and the shape to give their prices."""
         if variance is not None:
             raise InputError("variance belongs to the Heston model; leave it out")
         bounds = read_bounds(self.bounds)
         states: Array
         if len(bounds) == 1:
             spots = checks.array("spot", spot, at_least=bounds[0][0])
-            states, shape = spots.ravel(), spots.shape
+            states = spots.ravel()
+            shape = spots.shape
             if bounds[0][1] == math.inf:
                 return states, shape
         else:
@@ -84,7 +85,8 @@ class Model(ABC):
                 raise InputError(
                     f"spot must be a pair (s1, s2) or have shape (n, 2), but has shape {spots.shape}"
                 )
-            states, shape = spots.reshape(-1, 2), spots.shape[:-1]
+            states = spots.reshape(-1, 2)
+            shape = spots.shape[:-1]
         check_within("spot", states, bounds)
         return states, shape
 
@@ -123,11 +125,12 @@ def read_bounds(bounds: Any) -> list[tuple[float, float]]:
 
 
 def check_within(name: str, states: Array, bounds: ArrayLike) -> None:
-    """Refuse states that lie outside a model's bounds. NaN stands for a state that is left open."""
+    """Refuse states that lie outside a model's bounds. NaN stands for a value that was not given."""
     ends = np.asarray(bounds)
     for values, (low, high) in zip(states.reshape(-1, len(ends)).T, ends.tolist(), strict=True):
-        for value in values[(values < low) | (values > high)][:1].tolist():
-            checks.number(name, value, at_least=low, at_most=high)
+        outside = values[(values < low) | (values > high)]
+        if len(outside):
+            checks.number(name, outside[0].item(), at_least=low, at_most=high)
 
 
 def evaluate(model: Model, states: Array, t: ArrayLike) -> Coefficients:

@@ -26,14 +26,16 @@ from .sampling import fit_in_time
 from .scales import NARROWEST, LengthScales, Surface
 
 LINE_SHIFT = 1e-3
-"""The step along the axis by which to tell whether a break in time stands at neighbouring states."""
+"""The step along the axis that tests whether a coefficient's break in time is the same at nearby states."""
 
 _AXIS_DEVIATION = 0.25
 """A state that is not lognormal is scaled to this standard deviation, which is a usual one in log S."""
 _DOMAIN_DEVIATIONS = 7.0
+"""The default domain holds the paths to so many standard deviations. Empirical."""
 _FARTHEST = 600.0
+"""The largest |log S|, which is a little less than double precision allows."""
 _WIDTH_AT_A_BOUND = 0.1
-"""The width of the detail at a bound where the diffusion vanishes, in standard deviations."""
+"""The width of the detail at a bound where the diffusion vanishes, in standard deviations. Empirical."""
 
 
 ProblemT = TypeVar("ProblemT", bound="OneFactorProblem")
@@ -42,10 +44,13 @@ ProblemT = TypeVar("ProblemT", bound="OneFactorProblem")
 class OneFactorProblem(Problem):
     """A problem on an interval.
 
+    Lengths are measured along its `axis`, which is log S for a lognormal state and otherwise a multiple of
+    the state. The axis does not depend on the coordinates in which the user solves.
+
     Attributes
     ----------
     curves : list
-        Those of the coefficients that are known to be functions of time alone.
+        The coefficients that are known to be functions of time alone.
     """
 
     factors = 1
@@ -111,14 +116,14 @@ class OneFactorProblem(Problem):
         return sorted({*self.payoff.kinks, *(self.inner_barriers if self.schedule.partial_barrier else ())})
 
     def watch_foci(self, deviation: float) -> list[Focus]:
-        """Return the foci at a discrete barrier, whose jump spreads only until the date before."""
+        """Return foci at a discrete barrier, whose jump in the price diffuses only between two dates."""
         width = deviation * math.sqrt(self.schedule.watch_gap)
         levels = self.inner_barriers if self.schedule.barrier_dates else ()
         return [Focus(x, x, width) for x in self.on_axis(levels).tolist()]
 
     @property
     def landmark(self) -> float:
-        """A spot at which the price is of interest: the strike, if there is one within reach."""
+        """A typical spot: the middle kink within three standard deviations, or else the `centre`."""
         low, high = self.state_at(self.paths.range(3.0).T)[:, 0]
         kinks = [kink for kink in self.kinks if low < kink < high]
         return kinks[len(kinks) // 2] if kinks else float(self.centre[0])
@@ -138,7 +143,7 @@ class OneFactorProblem(Problem):
         return SpotCoordinates(2.0 ** round(math.log2(deviation / _AXIS_DEVIATION)))
 
     def on_axis(self, spots: ArrayLike) -> Array:
-        """Return the positions of spots on the axis; that of a lognormal 0 is very far out, but finite."""
+        """Return the positions of spots on the axis. In log S, a spot of 0 gets a finite position far out."""
         least = 1e-30 * self.scale if self.axis is LOG else -math.inf
         return self.axis.position(np.maximum(spots, least))
 
@@ -202,15 +207,12 @@ class OneFactorProblem(Problem):
                 return factor * self.terms_in(self.axis, x, t)[index]
 
             unit = 0.0 if role == "variance" else RATE_UNIT
-            return Surface(
-                role, function, fit_in_time(f"the {role}", function, lines, self.maturity, unit=unit)
-            )
+            panels = fit_in_time(f"the {role}", function, lines, self.maturity, unit=unit)
+            return Surface(role, function, panels)
 
-        paths = self.paths
-        lines = self.axis.position(self.state_at(paths.range(0.5).T)[:, 0]) @ [
-            [0.9, 0.5, 0.1],
-            [0.1, 0.5, 0.9],
-        ]
+        # The coefficients are followed in time at three positions near the median paths.
+        ends = self.axis.position(self.state_at(self.paths.range(0.5).T)[:, 0])
+        lines = ends @ [[0.9, 0.5, 0.1], [0.1, 0.5, 0.9]]
         return [surface("variance", 0, 2.0), surface("drift", 1, 1.0), surface("discount", 2, 1.0)]
 
     @cached_property
@@ -229,15 +231,23 @@ class OneFactorProblem(Problem):
         return lower, upper
 
     def needs_monotone(self, domain: tuple[float, float], own_data: bool) -> bool:
-        """Tell whether only a monotone method is sure to converge, with or without a user's `own_data`."""
+        """Tell whether only a monotone method is sure to converge. `own_data`: the user set the boundary."""
         return False
 
     def within_bounds(self, derivatives: Derivatives, states: Array) -> Derivatives:
         """Remove errors that would put the value below zero, or below what exercise pays today."""
-        payoff, barrier, value = self.payoff, self.barrier, derivatives.value
-        owes = isinstance(payoff, CashCall | CashPut) and payoff.cash < 0
-        owes = owes or (isinstance(payoff, AssetCall | AssetPut) and self.bounds[0, 0] < 0)
-        if isinstance(payoff, StrikePayoff) and not owes and (barrier is None or barrier.rebate >= 0):
+        payoff = self.payoff
+        barrier = self.barrier
+        value = derivatives.value
+        may_be_negative = isinstance(payoff, CashCall | CashPut) and payoff.cash < 0
+        may_be_negative = may_be_negative or (
+            isinstance(payoff, AssetCall | AssetPut) and self.bounds[0, 0] < 0
+        )
+        if (
+            isinstance(payoff, StrikePayoff)
+            and not may_be_negative
+            and (barrier is None or barrier.rebate >= 0)
+        ):
             value = np.maximum(value, 0.0)
         if self.schedule.may_exercise(0.0):
             value = np.where(self.is_live(states, 0.0), np.maximum(value, payoff(states)), value)
@@ -245,17 +255,18 @@ class OneFactorProblem(Problem):
 
 
 class _PathScales(LengthScales):
-    """The length scales that a problem's paths show."""
+    """Length scales that are estimated from a problem's simulated paths. The factors here are empirical."""
 
     def __init__(self, problem: OneFactorProblem) -> None:
         super().__init__(problem.surfaces[0], problem.dates)
-        self._problem, self._paths = problem, problem.paths
+        self._problem = problem
+        self._paths = problem.paths
         self._unit = 1.0 if problem.axis is LOG else problem.axis.spot_derivative(0.0)
         self.deviation = float(self._paths.deviations[0]) / self._unit
         self.drift = float(self._paths.drifts[0]) / self._unit
         # Mean reversion keeps the state closer than its volatility alone would.
-        unchecked = super().deviations_at(self._paths.medians[0] / self._unit).max()
-        self._damping = min(self.deviation / unchecked, 1.0)
+        without_reversion = super().deviations_at(self._paths.medians[0] / self._unit).max()
+        self._damping = min(self.deviation / without_reversion, 1.0)
 
     def deviations_at(self, x: Array) -> Array:
         return self._damping * super().deviations_at(x)
@@ -274,7 +285,8 @@ class _PathScales(LengthScales):
 
     @cached_property
     def foci(self) -> tuple[Focus, ...]:
-        problem, axis = self._problem, self._problem.axis
+        problem = self._problem
+        axis = self._problem.axis
         low, high = self._paths.medians[0] / self._unit
         foci = [Focus(low, high, 1.5 * self.deviation)]
         barriers = problem.barrier.levels if problem.barrier else ()
@@ -282,15 +294,16 @@ class _PathScales(LengthScales):
             x = axis.position(np.array([level]))
             width = float(np.clip(self.deviations_at(x)[0], self.deviation / 30, self.deviation))
             if level in barriers or problem.option.exercise is not None:
-                # Drift presses the solution into a layer of width a/|b| at barriers and exercise regions.
+                # At a barrier or an exercise boundary, the drift makes a boundary layer of width a/|b|.
                 diffusion, drift, _ = problem.terms_in(axis, x, problem.maturity / 2)
                 layer = float(diffusion[0] / max(abs(drift[0]), NARROWEST))
                 width = float(np.clip(layer, width / 1000, width / 2))
             foci.append(Focus(float(x[0]), float(x[0]), width))
         foci += problem.watch_foci(self.deviation)
         reached = self._paths.range(_DOMAIN_DEVIATIONS)[0]
-        for bound in problem.bounds[0][problem.bounds[0] == reached] if axis is not LOG else ():
-            foci.append(Focus(axis.position(bound), axis.position(bound), _WIDTH_AT_A_BOUND * self.deviation))
+        if axis is not LOG:
+            for bound in axis.position(problem.bounds[0][problem.bounds[0] == reached]):
+                foci.append(Focus(bound, bound, _WIDTH_AT_A_BOUND * self.deviation))
         ends = problem.state_at(reached[:, None])
         for end, inwards in zip(ends, (1, -1), strict=True):
             # Against an inward drift, any condition at a far end leaves a layer of width a/|b|.

@@ -15,6 +15,7 @@ from .equation import Equation
 from .one_factor import OneFactorProblem
 
 _MAX_LOG_WEIGHT = 40.0
+"""The largest |αx| in heat coordinates. Beyond it, rounding errors in u swamp the price. Empirical."""
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,8 @@ class OneFactorEquation(Equation):
     @cached_property
     def bounds(self) -> tuple[float, float]:
         """The ends of the domain, as positions x."""
-        return float(self.coordinates.position(self.domain[0])), float(
-            self.coordinates.position(self.domain[1])
-        )
+        low, high = (float(self.coordinates.position(spot)) for spot in self.domain)
+        return low, high
 
     @property
     def steady(self) -> bool:
@@ -84,9 +84,8 @@ class OneFactorEquation(Equation):
 
     def coefficients(self, x: Array, tau: float) -> tuple[Array, Array, Array]:
         """Return a, b and c at positions x, each shaped like x."""
-        a, b, c, _ = np.broadcast_arrays(
-            *self.problem.terms_in(self.coordinates, x, self.problem.maturity - tau), x
-        )
+        terms = self.problem.terms_in(self.coordinates, x, self.problem.maturity - tau)
+        a, b, c, _ = np.broadcast_arrays(*terms, x)
         return a, b, c
 
     def position(self, states: Array) -> Array:
@@ -113,7 +112,8 @@ class OneFactorEquation(Equation):
     def to_derivatives(self, x: Array, tau: float, u: Derivatives) -> Derivatives:
         """Turn u and its derivatives in x and t into V and its derivatives in S and t."""
         value, first, second, theta = u.greeks(1)
-        alpha, beta = self.coordinates.alpha, self.coordinates.beta
+        alpha = self.coordinates.alpha
+        beta = self.coordinates.beta
         if alpha or beta:
             parts = (
                 value,

@@ -80,7 +80,7 @@ def check_model(model: object) -> None:
 
 
 def pose(option: Option, model: Model, states: Array | None = None, typical: Array | None = None) -> Problem:
-    """Return the problem. Its domain is found from the `states` or, if there are none, the `typical` ones."""
+    """Return the problem. Its domain is placed about the `states` or, if there are none, about `typical`."""
     checks.instance("option", option, Option, "Option(Put(100), maturity=1)")
     check_model(model)
     kind = _averaging_class(model) if isinstance(option.payoff, Asian) else problem_class(model)
@@ -90,7 +90,7 @@ def pose(option: Option, model: Model, states: Array | None = None, typical: Arr
 
 
 def pose_at(option: Option, model: Model, spot: ArrayLike) -> tuple[Problem, tuple[int, ...]]:
-    """Return the problem at a user's spots, and the shape that one result for each should have."""
+    """Return the problem at a user's spots, and the shape to give their prices."""
     check_model(model)
     states, shape = model.read_states(spot)
     return pose(option, model, states), shape

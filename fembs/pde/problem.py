@@ -27,20 +27,32 @@ from .sampling import after_today, fit_in_time
 if TYPE_CHECKING:
     from .far_field import FarField
 
-_SAMPLED_STATES, _SAMPLED_TIMES = 192, 129
-_STOP_ACCURACY, _MOST_STOPS = 1e-7, 400
-_LOGNORMAL_PROBE, _LOGNORMAL_GROWTH = 1e-8, 100.0
+# The tuning constants of this module are empirical.
+# The numbers of states, and of times at each, at which `steady` compares the coefficients.
+_SAMPLED_STATES = 192
+_SAMPLED_TIMES = 129
+_STOP_ACCURACY = 1e-7
+"""The relative accuracy to which polynomials fit the coefficients between two `stops`."""
+_MOST_STOPS = 400
+_PROBE = 1e-8
+"""The relative distance from a bound at which the coefficients are examined."""
+_LOGNORMAL_GROWTH = 100.0
+"""A factor is not lognormal if its relative drift and vol grow by more than this towards 0."""
 _DEVIATIONS_TO_ZERO = 8.0
-_VANISHING, _FELLER_MARGIN = 1e-12, 1e-5
+"""Nor is it if 0 is fewer standard deviations away than this."""
+_VANISHING = 1e-12
+"""The relative size below which a diffusion or a drift on a bound counts as 0."""
+_FELLER_MARGIN = 1e-5
+"""The relative amount by which Feller's condition has to fail, for a bound to count as attainable."""
 _MEAN_REVERSION = 2.0
-"""The cell Péclet number, over one standard deviation, from which an inward drift rules at a boundary."""
+"""The Péclet number, over one standard deviation, above which an inward drift dominates at a boundary."""
 
 
 class Problem:
     """One pricing problem. All times are calendar times t, and states have the shape (n,) or (n, 2).
 
     The methods here derive what they need from the model's coefficients. A built-in model has a subclass
-    that knows better.
+    that overrides them with formulas of its own.
 
     Attributes
     ----------
@@ -54,14 +66,16 @@ class Problem:
 
     factors: ClassVar[int]
     default_tolerance: ClassVar[float]
-    """As a share of the scale."""
+    """The default tolerance of `price`, as a fraction of `scale`."""
     has_formula = False
     formula_is_slow = False
     further_terms: ClassVar[frozenset[str]] = frozenset()
-    """Those of `Model.further_terms` that this kind of problem has in its equation."""
+    """The names in `Model.further_terms` that this kind of problem includes in its equation."""
 
     def __init__(self, option: Option, model: Model, states: Array, typical: Array | None = None) -> None:
-        self.model, self.maturity, self.states = model, option.maturity, states
+        self.model = model
+        self.maturity = option.maturity
+        self.states = states
         self._typical = states if len(states) or typical is None else typical
         if left_out := set(model.further_terms) - self.further_terms:
             raise InputError(
@@ -71,7 +85,8 @@ class Problem:
         self._read_terms(option)
 
     def _read_terms(self, option: Option) -> None:
-        self.option, self.barrier = option, option.barrier
+        self.option = option
+        self.barrier = option.barrier
         self.schedule = Schedule(option, getattr(self.model, "dividends", ()))
         if self.barrier is not None:
             low, high = self.bounds[0].tolist()
@@ -86,7 +101,7 @@ class Problem:
 
     @cached_property
     def scale(self) -> float:
-        """The size of the contract, in money: the strike, or else the most that the payoff is nearby."""
+        """The size of the contract, in money: the strike, or else the largest payoff near the starts."""
         payoff = getattr(self.option.payoff, "payoff", self.option.payoff)
         if isinstance(payoff, StrikePayoff) and payoff.strike:
             return abs(payoff.strike)
@@ -128,7 +143,7 @@ class Problem:
 
     @property
     def inner_barriers(self) -> tuple[float, ...]:
-        """The levels of a barrier that the domain goes on beyond: a knock-in, or one not always watched."""
+        """The barrier levels inside the domain: those of a knock-in, or of a barrier not always watched."""
         barrier = self.barrier
         return barrier.levels if barrier and (barrier.knock == "in" or self.schedule.partial_barrier) else ()
 
@@ -139,7 +154,7 @@ class Problem:
         return self.barrier.hit(first_factor(states))
 
     def is_live(self, states: Array, t: float) -> Array:
-        """Tell at which states an option that was not hit before time t is in force then."""
+        """Tell at which states the option is in force at time t, if its barrier was not hit earlier."""
         return self.is_hit(states, t) == (self.barrier is not None and self.barrier.knock == "in")
 
     def discount_at(self, states: Array, start: float, end: float) -> Array:
@@ -155,7 +170,7 @@ class Problem:
 
     @cached_property
     def starts(self) -> Array:
-        """States of shape (n, d) from which the domain is found: those given, or else a guess."""
+        """The states of shape (n, d) at which the paths start: those given, or else a guess."""
         if len(self._typical):
             return self._typical.reshape(-1, self.factors)
         start = np.clip(1.0 * (self.bounds[:, 0] >= 0), *self.bounds.T)
@@ -185,10 +200,9 @@ class Problem:
 
     @cached_property
     def centre(self) -> Array:
-        """One state that stands for all the starts."""
-        return self.state_at(
-            (self.position_of(self.starts).min(axis=0) + self.position_of(self.starts).max(axis=0)) / 2
-        )
+        """The state in the middle of the starts, taken in the logarithm for a lognormal factor."""
+        positions = self.position_of(self.starts)
+        return self.state_at((positions.min(axis=0) + positions.max(axis=0)) / 2)
 
     @cached_property
     def lognormal(self) -> tuple[bool, ...]:
@@ -199,13 +213,12 @@ class Problem:
             if self.bounds[factor, 0] != 0 or self.starts[:, factor].min() <= 0:
                 found.append(False)
                 continue
-            probes[:, factor] *= _LOGNORMAL_PROBE ** np.arange(3)
+            probes[:, factor] *= _PROBE ** np.arange(3)
             drift, covariance, _ = self.coefficients(probes, self.maturity / 2)
             relative = (np.abs(drift[:, factor]) + np.sqrt(covariance[:, factor, factor])) / probes[:, factor]
-            # Under a power law x^(1 − ε), paths get to 0 across 1/(εσ√T) standard deviations.
-            epsilon = np.log(max(relative[2], 1e-300) / max(relative[1], 1e-300)) / -math.log(
-                _LOGNORMAL_PROBE
-            )
+            # If the vol is σ x^(1 − ε), then 0 is 1/(εσ√T) standard deviations away.
+            growth = max(relative[2], 1e-300) / max(relative[1], 1e-300)
+            epsilon = np.log(growth) / -math.log(_PROBE)
             out_of_reach = epsilon * relative[0] * math.sqrt(self.maturity) * _DEVIATIONS_TO_ZERO < 1
             found.append(bool(relative[1] <= _LOGNORMAL_GROWTH * relative[0] and out_of_reach))
         return tuple(found)
@@ -220,7 +233,7 @@ class Problem:
 
     @cached_property
     def _time_panels(self) -> Panels:
-        """The coefficients at the centre, as functions of time. Each is a line, scaled to the size 1."""
+        """The coefficients at the centre, as functions of time. Line k is coefficient k, scaled to size 1."""
 
         def stacked(t: Array) -> Array:
             drift, covariance, discount = self.coefficients(self.centre, t)
@@ -228,6 +241,7 @@ class Problem:
 
         sizes = np.abs(stacked(np.linspace(0.05, 1, 20) * self.maturity)).max(axis=0)
         sizes[-1] = max(sizes[-1], RATE_UNIT)
+        # A drift near 0 is judged beside its factor's vol.
         sizes[: self.factors] += np.sqrt(sizes[self.factors : -1 : self.factors + 1]) / 10
 
         def component(line: Array, t: Array) -> Array:
@@ -247,9 +261,8 @@ class Problem:
         low, high = self.paths.range(6.0).T
         states = self.state_at(rng.uniform(low, high, (_SAMPLED_STATES, 1, self.factors)))
         # Each state has times of its own, so that together they cover the option's life densely.
-        times = (
-            np.arange(_SAMPLED_TIMES) + rng.integers(16, size=(_SAMPLED_STATES, 1)) / 16
-        ) / _SAMPLED_TIMES
+        offsets = rng.integers(16, size=(_SAMPLED_STATES, 1)) / 16
+        times = (np.arange(_SAMPLED_TIMES) + offsets) / _SAMPLED_TIMES
         return all((each == each[:, :1]).all() for each in self.coefficients(states, times * self.maturity))
 
     @cached_property
@@ -280,6 +293,14 @@ class Problem:
         """The value beyond a domain."""
         raise NotImplementedError
 
+    def _through_time(self, states: Array) -> Coefficients:
+        """Return the coefficients at a few times over the option's life, by time and state."""
+        return self.coefficients(states, np.linspace(0.01, 0.99, 9)[:, None] * self.maturity)
+
+    def _state_deviation(self, factor: int) -> float:
+        """Return a factor's standard deviation, in the units of the state and not of its logarithm."""
+        return self.paths.deviations[factor] * (self.centre[factor] if self.lognormal[factor] else 1.0)
+
     def is_free(self, states: Array, factor: int) -> Array:
         """Tell which states lie on a bound of a factor at which its diffusion vanishes.
 
@@ -288,9 +309,8 @@ class Problem:
         on_bound = np.isin(states[:, factor], self.bounds[factor])
         if not on_bound.any():
             return on_bound
-        times = np.linspace(0.01, 0.99, 9)[:, None] * self.maturity
-        drift, covariance, _ = self.coefficients(states[on_bound], times)
-        typical = self.paths.deviations[factor] * (self.centre[factor] if self.lognormal[factor] else 1.0)
+        drift, covariance, _ = self._through_time(states[on_bound])
+        typical = self._state_deviation(factor)
         inwards = np.where(states[on_bound, factor] == self.bounds[factor, 0], 1, -1) * drift[..., factor]
         vanishes = covariance[..., factor, factor] * self.maturity <= _VANISHING * typical**2
         on_bound[on_bound] = (vanishes & (inwards * self.maturity >= -_VANISHING * typical)).all(axis=0)
@@ -311,17 +331,20 @@ class Problem:
         return found
 
     def at_bound(self, states: Array, factor: int) -> tuple[Array, Array, float]:
-        """Return the inward drift and the diffusion's slope on a bound, by time and state, and a length."""
+        """Return the inward drift and the diffusion's slope on a bound, by time and state.
+
+        The third result is the factor's standard deviation, as a length to compare them with.
+        """
         inwards = np.where(states[:, factor] == self.bounds[factor, 0], 1, -1)
-        typical = self.paths.deviations[factor] * (self.centre[factor] if self.lognormal[factor] else 1.0)
+        typical = self._state_deviation(factor)
         inside = states.copy()
-        inside[:, factor] += inwards * _LOGNORMAL_PROBE * typical
-        drift, covariance, _ = self.coefficients(inside, np.linspace(0.01, 0.99, 9)[:, None] * self.maturity)
-        slope = covariance[..., factor, factor] / (2 * _LOGNORMAL_PROBE * typical)
+        inside[:, factor] += inwards * _PROBE * typical
+        drift, covariance, _ = self._through_time(inside)
+        slope = covariance[..., factor, factor] / (2 * _PROBE * typical)
         return inwards * drift[..., factor], slope, typical
 
     def is_inflow(self, states: Array, factor: int) -> Array:
-        """Tell at which states on a far side mean reversion rules, so that the price comes from inside."""
+        """Tell where on a far side an inward drift dominates, so that the interior sets the price."""
         drift, covariance, _ = self.coefficients(states, self.maturity / 2)
         width = self.paths.deviations[factor] * (states[:, factor] if self.lognormal[factor] else 1.0)
         inwards = np.sign(self.centre[factor] - states[:, factor]) * drift[:, factor]
@@ -344,7 +367,7 @@ class Problem:
             raise InputError("maturity is 0, which leaves nothing to discretise; price() gives the payoff")
 
     def sensitivity_units(self) -> dict[str, float]:
-        """Return the parameters that have a Greek, each with the distance over which it changes the price."""
+        """Return the parameters that have a Greek, each with a change that would move the price markedly."""
         raise InputError(
             "vega and rho belong to the built-in models, since a model of your own has no one volatility or "
             "rate to shift; price it at two values of your parameter, with a tight tol"
@@ -363,7 +386,7 @@ class Problem:
         return derivatives
 
     def integration_error(self, value: Array, delta: Array) -> Array | float:
-        """Return the error of a price at `states` that the problem's own integrals of its rates leave."""
+        """Return the error of a price at `states` that comes from integrating the rates in time."""
         return 0.0
 
     def formula(self, states: Array, t: float = 0.0) -> Derivatives:
@@ -376,7 +399,7 @@ class Problem:
 
 
 def typical_spot(spots: Array) -> float:
-    """Return a positive spot that stands for all the given ones."""
+    """Return the geometric mean of the least and the greatest positive spot, or 1 if there is none."""
     if spots.size == 1:
         return spots.item() or 1.0
     positive = spots[spots > 0]

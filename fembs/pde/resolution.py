@@ -1,4 +1,9 @@
-"""A model's functions resolved on a domain: the breaks, the steps and the nodes that they call for."""
+"""The time steps and the nodes that are needed to resolve a model's coefficients on a domain.
+
+Each coefficient is sampled along lines in time at fixed spots, and along slices in the spot at fixed times.
+The error of interpolating it on a grid is weighted by its effect on the price, and compared with the
+tolerance. A break is a point at which a coefficient or its slope jumps.
+"""
 
 import math
 from functools import cached_property
@@ -15,25 +20,33 @@ from .one_factor import LINE_SHIFT, OneFactorProblem
 from .sampling import LINES_PER_DEVIATION, SURFACE_SAMPLES, fit_in_time
 from .scales import Surface
 
+# The tuning constants of this module are empirical.
 _TABLE_POINTS = 97
+"""The positions at which the local standard deviation is tabulated."""
 _MOST_LINES = 128
+"""The positions at which a coefficient is sampled densely in time."""
 _MOST_SLICES = 128
-# A surface is sliced at least at these shares of the maturity. It tends to be steepest near today.
+"""The times at which a coefficient is sampled densely in the spot."""
 _SLICE_EDGES = np.concatenate([4.0 ** np.arange(-10, -1), np.linspace(0, 1, 9)])
-_MOST_NEW_STEPS, _MOST_NEW_NODES, _MOST_SPOT_BREAKS = 4000, 600, 1000
+"""There is a slice between any two of these fractions of the maturity. Smiles are steepest near today."""
+_MOST_NEW_STEPS = 4000
+_MOST_NEW_NODES = 600
+_MOST_SPOT_BREAKS = 1000
 _CHECK_SAMPLES = 3000
 _CHECK_OFFSETS = np.array([-0.83, -0.21, 0.37, 0.94])
+"""The positions of the independent check, in standard deviations from the median paths."""
 _TIGHTEST_ACCURACY = 1e-11
-_EARLY_SHARE = 30.0
+_EARLY_EFFECT = 30.0
+"""Early detail gets its own steps if the variance until then is worth so many tolerances."""
 
 
 class _Slices(NamedTuple):
-    """What sampling in the spot finds: stationary breaks, and demands on the mesh and the steps."""
+    """What sampling in the spot finds: stationary breaks, requirements on the mesh, and extra times."""
 
     breaks: Array
     requirements: list[Requirement]
     without_breaks: list[Requirement]
-    """Further demands on a mesh that has no nodes on the breaks."""
+    """Further requirements on a mesh that has no nodes on the breaks."""
     early_times: Array
 
 
@@ -45,7 +58,7 @@ class Resolution:
     domain, starts : pair of float
         The range to sample, and the part of it in which the spot starts.
     tol : float
-        The error of the price, in money, that a grid may cause by what it does not resolve.
+        The error of the price, in money, that is allowed for unresolved features of the coefficients.
     density : int
         A factor on the number of samples.
 
@@ -64,7 +77,10 @@ class Resolution:
         density: int = 1,
     ) -> None:
         scales = problem.scales
-        self._problem, self._scales, self._domain, self._density = problem, scales, domain, density
+        self._problem = problem
+        self._scales = scales
+        self._domain = domain
+        self._density = density
         self._tol = max(tol, _TIGHTEST_ACCURACY * problem.scale)
         self._start = np.clip(starts, *domain)
         self._paths = np.clip(scales.path_range(*starts, 0.0), *domain)
@@ -74,23 +90,25 @@ class Resolution:
         self._deviation = max(scales.deviation, min(local.max(), 1.0) / 30)
         self._local = np.maximum(local, self._deviation / 10)
         steps = np.diff(self._table) / np.maximum(self._local[1:], self._local[:-1])
+        # The distance along the axis, counted in local standard deviations.
         self._distance = np.append(0.0, steps.cumsum())
         self._per_variance, self._per_rate = _sensitivities(problem, min(self._deviation, 1.0))
 
         self.dates = problem.dates
-        self._moving = False
+        self._has_moving_breaks = False
         self._in_time = [
             Requirement(curve.panels, lambda _, t: self._per_rate / self._tol) for curve in problem.curves
         ]
-        for surface in problem.surfaces if not problem.steady else ():
-            self._sample_in_time(surface)
+        if not problem.steady:
+            for surface in problem.surfaces:
+                self._sample_in_time(surface)
 
     def even_points(self, per_deviation: float, most: int) -> Array:
         """Return positions across the domain, with so many to each local standard deviation."""
         count = min(max(math.ceil(per_deviation * self._distance[-1]), 8), most)
         return np.interp(np.linspace(0, self._distance[-1], count + 1), self._distance, self._table)
 
-    def _importance(self, x: Array) -> Array:
+    def _chance_to_reach(self, x: Array) -> Array:
         """Overestimate the chance that the spot gets to x."""
         here = np.interp(x, self._table, self._distance)
         away = here - np.clip(here, *np.interp(self._paths, self._table, self._distance))
@@ -98,13 +116,12 @@ class Resolution:
 
     def _sensitivity(self, surface: Surface, x: Array) -> Array:
         """Return the derivative of the price in a coefficient's integral over time, at x."""
-        per_integral = {"variance": self._per_variance, "drift": self._per_rate}.get(
-            surface.role, self._problem.scale
-        )
+        by_role = {"variance": self._per_variance, "drift": self._per_rate}
+        per_integral = by_role.get(surface.role, self._problem.scale)
         # The state spends less time where σ is high.
         return per_integral * np.minimum(self._deviation / np.interp(x, self._table, self._local), 1) ** 2
 
-    def _spread(self, t: Array) -> Array:
+    def _deviation_at(self, t: Array) -> Array:
         """Return the standard deviation of the log spot at t."""
         return self._deviation * np.sqrt(self._scales.clock(t))
 
@@ -123,20 +140,21 @@ class Resolution:
         )
 
         def weight(x: Array, t: Array) -> Array:
-            return self._sensitivity(surface, x) / self._tol * self._importance(x) / LINES_PER_DEVIATION
+            return self._sensitivity(surface, x) / self._tol * self._chance_to_reach(x) / LINES_PER_DEVIATION
 
         for panels in (surface.panels, across):
-            stationary, moving = self._sort_breaks(panels, LINE_SHIFT)
-            self.dates = problem.with_breaks(self.dates, stationary) if panels is across else self.dates
+            stationary, moving = self._classify_breaks(panels, LINE_SHIFT)
+            if panels is across:
+                self.dates = problem.with_breaks(self.dates, stationary)
             self._in_time.append(Requirement(panels, weight, moving, lambda _, t: t / 8))
 
-    def _sort_breaks(self, panels: Panels, shift: Array | float) -> tuple[Array, Breaks]:
-        """Return the positions of the breaks that a grid can follow, and the others."""
+    def _classify_breaks(self, panels: Panels, shift: Array | float) -> tuple[Array, Breaks]:
+        """Return the positions of the stationary breaks, which a grid can follow, and the moving breaks."""
         lines, positions = panels.breaks
         if not len(positions):
             return positions, panels.breaks
         stationary = panels.stationary(shift)
-        self._moving = self._moving or not stationary.all()
+        self._has_moving_breaks = self._has_moving_breaks or not stationary.all()
         span = panels.end - panels.start
         return distinct(positions[stationary], span), Breaks(lines[~stationary], positions[~stationary])
 
@@ -147,17 +165,16 @@ class Resolution:
     def time_grid(self, dates: Array, counts: Array, power: int = 1) -> Array:
         """Return a grid that resolves the coefficients, with at least so many steps between two dates.
 
-        The steps follow `LengthScales.clock`. With a power of 2 they are uniform in the root of the time
-        to the next date.
+        With a `power` of 1 the steps are equal on `LengthScales.clock`. With 2 they are equal in the square
+        root of the clock's time to the next date.
         """
         counts = counts * self._density
         interval = np.repeat(np.arange(len(counts)), counts - 1)
         rank = np.arange(len(interval)) - (np.cumsum(counts - 1) - counts)[interval]
         readings = self._scales.clock(dates)
         inner = readings[interval + 1] - np.diff(readings)[interval] * (rank / counts[interval]) ** power
-        return self.resolved_times(
-            np.unique(np.concatenate([dates, self._scales.time_at(inner), self._in_spot.early_times]))
-        )
+        times = np.concatenate([dates, self._scales.time_at(inner), self._in_spot.early_times])
+        return self.resolved_times(np.unique(times))
 
     @cached_property
     def _in_spot(self) -> _Slices:
@@ -173,72 +190,79 @@ class Resolution:
         )
 
     def _sample_in_spot(self, surface: Surface) -> _Slices:
-        maturity, is_variance = self._problem.maturity, surface.role == "variance"
-        times, durations, rooms = self._slices
+        maturity = self._problem.maturity
+        is_variance = surface.role == "variance"
+        times, durations, lengths = self._slices
         least = 1e-4 * self._deviation**2 / maturity
         bounds = [x for x in self._problem.axis_limits if x in self._domain and self._problem.axis is not LOG]
-        # The price's derivative in the sampled function, if that changed everywhere and for good.
+        # The derivative of the price in the sampled function, for a change at all spots and times.
         sensitivity = self._per_variance * self._deviation**2 if is_variance else self._per_rate
 
         def function(t: Array, x: Array) -> Array:
             values = surface.function(x, t)
-            for bound in bounds if is_variance else ():
-                # A variance that vanishes on a bound is no dip.
+            if not is_variance:
+                return values * maturity
+            for bound in bounds:
+                # A variance may vanish on a bound. That needs no refinement, so it is filled in.
                 values = values + self._deviation**2 / maturity * np.exp(-np.abs(x - bound) / self._deviation)
             # The logarithm shows a dip towards 0, which holds the spot back, as clearly as a peak.
-            return np.log(values + least) if is_variance else values * maturity
+            return np.log(values + least)
 
         def fit(lines: Array, known: Array, lenient: bool) -> tuple[Panels, Array, Breaks]:
             samples = SURFACE_SAMPLES * self._density
             panels = fit_panels(
                 function, lines, *self._domain, samples=samples, known=known, unit=1.0, lenient=lenient
             )
-            return panels, *self._sort_breaks(panels, np.interp(panels.breaks.lines, times, rooms) / 4)
+            return panels, *self._classify_breaks(panels, np.interp(panels.breaks.lines, times, lengths) / 4)
 
         def weight(t: Array, x: Array) -> Array:
             # The density of the spot is at most 1/width, early on too.
-            width = np.maximum(self._spread(t), np.abs(x - np.clip(x, *self._paths)))
-            share = np.interp(t, times, durations)
-            return sensitivity / self._tol * share * self._importance(x) / (2.5 * width)
+            width = np.maximum(self._deviation_at(t), np.abs(x - np.clip(x, *self._paths)))
+            fraction = np.interp(t, times, durations)
+            return sensitivity / self._tol * fraction * self._chance_to_reach(x) / (2.5 * width)
 
         # The breaks of one slice often serve all, which saves the search for them.
         last_slice, first, _ = fit(times[-1:], np.empty(0), lenient=False)
         panels, further, moving = fit(times, first, lenient=True)
         breaks = distinct(np.append(first, further), np.ptp(self._domain))
         if len(breaks) > _MOST_SPOT_BREAKS:
-            self._moving = True
-            breaks = np.sort(breaks[np.argsort(-self._importance(breaks))[:_MOST_SPOT_BREAKS]])
-        requirement = Requirement(panels, weight, moving, lambda t, _: self._spread(t) / 8)
+            self._has_moving_breaks = True
+            breaks = np.sort(breaks[np.argsort(-self._chance_to_reach(breaks))[:_MOST_SPOT_BREAKS]])
+        requirement = Requirement(panels, weight, moving, lambda t, _: self._deviation_at(t) / 8)
         at_breaks = Requirement(last_slice, lambda t, x: weight(t, x) / durations[-1])
         return _Slices(breaks, [requirement], [at_breaks], self._early_times(panels))
 
     def _early_times(self, panels: Panels) -> Array:
-        """Return the early slices that have detail as fine as the spot's own spread, as a steep smile has.
+        """Return the early times at which a coefficient varies within one standard deviation of the spot.
 
-        No fixed spot sees that detail change quickly, but a path does, so the steps have to shrink with it.
+        A steep smile does so. It may change slowly at each fixed spot, but it changes quickly along a path,
+        so short steps are needed there.
         """
-        spread = self._spread(panels.lines)
-        near = np.abs(panels.left - np.clip(panels.left, *self._start)) < 3 * spread
-        matters = spread**2 * self._per_variance > _EARLY_SHARE * self._tol
+        deviation_then = self._deviation_at(panels.lines)
+        near = np.abs(panels.left - np.clip(panels.left, *self._start)) < 3 * deviation_then
+        matters = deviation_then**2 * self._per_variance > _EARLY_EFFECT * self._tol
         early = panels.lines < self._problem.maturity / 16
-        return np.unique(panels.lines[panels.refined & (panels.width < spread / 2) & near & matters & early])
+        return np.unique(
+            panels.lines[panels.refined & (panels.width < deviation_then / 2) & near & matters & early]
+        )
 
     @cached_property
     def _slices(self) -> tuple[Array, Array, Array]:
-        """Return the times at which to sample in the spot, their shares of the clock, and their intervals."""
+        """The slices' times, the fraction of the clock that each stands for, and their intervals' lengths."""
         maturity = self._problem.maturity
         if self._problem.steady:
             return np.array([maturity / 2]), np.ones(1), np.array([maturity])
         edges = self.resolved_times(np.array(self._problem.with_breaks(self.dates, maturity * _SLICE_EDGES)))
         edges = edges[(edges == 0) | (edges > 1e-7 * maturity)]
         chosen = np.unique(np.linspace(0, len(edges) - 2, _MOST_SLICES * self._density).round().astype(int))
-        rooms = np.diff(edges)[chosen]
-        shares = np.diff(self._scales.clock(np.append(edges[chosen], maturity)))
-        return edges[chosen] + 0.47 * rooms, shares, rooms
+        lengths = np.diff(edges)[chosen]
+        fractions = np.diff(self._scales.clock(np.append(edges[chosen], maturity)))
+        # A time just off the middle is unlikely to be a round number, at which a coefficient may jump.
+        return edges[chosen] + 0.47 * lengths, fractions, lengths
 
     @property
     def spot_breaks(self) -> Array:
-        """The positions at which a coefficient jumps or bends, for a while or for good."""
+        """The positions at which a coefficient has a break, for part of the time or throughout."""
         return self._in_spot.breaks
 
     def resolved_nodes(self, nodes: Array) -> Array:
@@ -253,7 +277,8 @@ class Resolution:
     @property
     def rough(self) -> bool:
         """Whether a coefficient has breaks that no grid follows, so that convergence is slow and uneven."""
-        return bool(self._in_spot.requirements) and self._moving
+        # Reading `_in_spot` does the sampling in the spot, which may set `_has_moving_breaks`.
+        return bool(self._in_spot.requirements) and self._has_moving_breaks
 
     def quadrature_error(self, edges: Array, times: Array, weights: Array) -> float:
         """Estimate the error of the price from what a march's own quadrature missed of the coefficients.

@@ -19,7 +19,9 @@ from ..util.partition import Requirement, gauss_rule, subdivide
 from .coordinates import Coordinates
 
 NARROWEST = 1e-9
-_VARIANCE_ACCURACY, _MOST_INTERVALS = 1e-3, 500
+"""The least standard deviation, and the narrowest detail, along the axis."""
+_VARIANCE_ACCURACY = 1e-3
+_MOST_INTERVALS = 500
 
 
 class Surface(NamedTuple):
@@ -47,7 +49,8 @@ class LengthScales(ABC):
     drift: float
 
     def __init__(self, variance: Surface | None, dates: Sequence[float]) -> None:
-        self._variance, self._maturity = variance, dates[-1]
+        self._variance = variance
+        self._maturity = dates[-1]
         if variance is not None:
             self._times, self._durations = _variance_rule(variance.panels, dates)
 
@@ -69,15 +72,19 @@ class LengthScales(ABC):
         return times, readings / readings[-1]
 
     def clock(self, t: ArrayLike) -> Array:
-        """Return the mean of the shares of the time and of the variance that have passed at t."""
+        """Return ½ (t/T + ∫₀ᵗ σ² ds / ∫₀ᵀ σ² ds), which runs from 0 to 1.
+
+        Steps that are equal on this clock are short where the variance is high.
+        """
         times = np.asarray(t, dtype=float)
         return times / self._maturity if self._variance is None else np.interp(times, *self._clock)
 
     def time_at(self, readings: Array) -> Array:
         """Invert `clock`."""
-        return (
-            readings * self._maturity if self._variance is None else np.interp(readings, *self._clock[::-1])
-        )
+        if self._variance is None:
+            return readings * self._maturity
+        times, known_readings = self._clock
+        return np.interp(readings, known_readings, times)
 
     @property
     @abstractmethod
@@ -107,7 +114,11 @@ class LengthScales(ABC):
 
     @abstractmethod
     def far_field_errors(self, ends: Array, returns: Array, size: float) -> Array:
-        """Bound the far field's error at two end spots, given the chances of getting from each to a level."""
+        """Bound the far field's error at the two end spots of a domain.
+
+        `returns` holds the probability of getting back from each end to the `outermost_levels`, and `size`
+        is the size of the contract, in money.
+        """
 
 
 def _variance_rule(panels: Panels, dates: Sequence[float]) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ from ..util.linalg import replace_rows
 from .derivatives import Derivatives
 
 _POINTS_AT_ONCE = 16_384
-_MAIN = "element", "kernel"
+_SHOWN_FIRST = "element", "kernel"
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Edge:
     points : ndarray
         The positions at which its conditions are imposed.
     rows : ndarray
-        For each point, the row of the system that gives way to the condition.
+        For each point, the row of the system that the condition replaces.
     weak : bool
         Whether the rows are a Galerkin method's, which takes a flux as a boundary integral.
     """
@@ -53,7 +53,7 @@ class Nodal:
     Attributes
     ----------
     points : ndarray
-        The positions, in the order of the rows that they pair with.
+        The positions. Point i belongs to row i of the system.
     values : Matrix
         Takes coefficients to values at the points.
     tests : Matrix
@@ -77,7 +77,7 @@ class Nodal:
 
 
 class Discretisation(ABC):
-    """A space laid on one equation. Positions x are in the equation's coordinates.
+    """A space applied to one equation. Positions x are in the equation's coordinates.
 
     Attributes
     ----------
@@ -136,16 +136,16 @@ class Discretisation(ABC):
 
     def _apply(self, u: Array, x: Array, derivative: int) -> Array:
         parts = np.array_split(x, 1 + len(x) // _POINTS_AT_ONCE)
-        return (
-            np.concatenate([self.recover(part, derivative) @ u for part in parts]) if len(x) else np.empty(0)
-        )
+        if not len(x):
+            return np.empty(0)
+        return np.concatenate([self.recover(part, derivative) @ u for part in parts])
 
     def interpolate(self, u: Array, x: Array) -> Array:
         """Return the function with the coefficients u at positions x."""
         return self._apply(u, x, 0)
 
     def differentiate(self, u: Array, x: Array) -> Derivatives:
-        """Return it with its derivatives in x. This serves one factor."""
+        """Return the same function with its derivatives in x. Two factors override this."""
         value, u_x, u_xx = (self._apply(u, x, order) for order in range(3))
         return Derivatives.of_one_factor(value, u_x, u_xx, np.zeros(len(x)))
 
@@ -184,7 +184,7 @@ class CellDiscretisation(Discretisation):
 
     @abstractmethod
     def locate(self, x: Array) -> tuple[Array, Array]:
-        """Return the same, or raise `InputError` for a position that is off the mesh."""
+        """Return what `find` does, but raise `InputError` for a position that is off the mesh."""
 
     @abstractmethod
     def nearest_nodes_marked(self, marked: Array, x: Array) -> Array:
@@ -216,15 +216,13 @@ class Space(ABC):
 
     def __repr__(self) -> str:
         given = {each.name: getattr(self, each.name) for each in fields(self)}  # type: ignore[arg-type]
-        # The element or the kernel comes first, and what was left open is left out.
-        names = sorted(
-            (name for name in given if given[name] is not None), key=lambda name: name not in _MAIN
-        )
+        names = [name for name in given if given[name] is not None]
+        names.sort(key=lambda name: name not in _SHOWN_FIRST)
         return f"{type(self).__name__}({', '.join(f'{name}={brief(given[name])}' for name in names)})"
 
     @abstractmethod
     def discretise(self, equation: Any) -> Discretisation:
-        """Lay the space on an equation."""
+        """Discretise an equation in this space."""
 
 
 class Term(ABC):
@@ -273,6 +271,6 @@ class System:
         return total
 
     def jacobian(self, tau: float, u: Array) -> Matrix | None:
-        """Return what the terms give of ∂N/∂u, if anything."""
+        """Return the sum of the terms' Jacobians, or None if none has one."""
         parts = [part for term in self.terms if (part := term.jacobian(tau, u)) is not None]
         return replace_rows(sum(parts[1:], parts[0]), self.constrained) if parts else None

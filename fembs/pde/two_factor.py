@@ -23,10 +23,14 @@ NO_DIFFUSION = 1e-9
 """The relative standard deviation below which a problem counts as deterministic."""
 
 _DOMAIN_DEVIATIONS = 5.0
+"""The default domain holds the paths to so many standard deviations. Empirical."""
 _LEAST_FELLER_RATIO = 0.01
-"""Below it the weight is hardly integrable, and the equation is imposed on the bound instead."""
+"""Below this ratio the weight is barely integrable, and the equation is imposed on the bound instead."""
 # Widths of the grading, in standard deviations. They are empirical.
-_WIDTH_AT_THE_STARTS, _WIDTH_AT_A_KINK, _WIDTH_AT_A_BARRIER, _WIDTH_AT_A_BOUND = 1.5, 0.7, 0.25, 0.2
+_WIDTH_AT_THE_STARTS = 1.5
+_WIDTH_AT_A_KINK = 0.7
+_WIDTH_AT_A_BARRIER = 0.25
+_WIDTH_AT_A_BOUND = 0.2
 
 
 ProblemT = TypeVar("ProblemT", bound="TwoFactorProblem")
@@ -66,7 +70,7 @@ class TwoFactorProblem(Problem):
         return payoff
 
     def share_value(self, tau: float) -> float:
-        """Return the value of a unit of the first asset that is delivered in τ years, over its spot."""
+        """Return the value of a unit of the first asset that is delivered in τ years, divided by its spot."""
         return math.exp(-self.first_yield * tau)
 
     def share_yield(self, tau: float) -> float:
@@ -74,7 +78,7 @@ class TwoFactorProblem(Problem):
         return self.first_yield
 
     def starting_from(self, states: Array) -> Array:
-        """Return the states with any start that the model itself fixes."""
+        """Return the states with any factor that the model itself fixes, such as v₀, set to that value."""
         return states
 
     def with_payoff(self: ProblemT, payoff: TwoFactorPayoff) -> ProblemT:
@@ -112,11 +116,11 @@ class TwoFactorProblem(Problem):
 
     @property
     def landmark(self) -> float:
-        """A level of the first factor at which the price is of interest."""
+        """A typical level of the first factor."""
         return float(self.centre[0])
 
     def kinks(self, factor: int) -> list[float]:
-        """Return the levels of those of the `mesh_lines` on which one factor is constant."""
+        """Return the levels c of the `mesh_lines` that have the form "this factor = c"."""
         return sorted(line[2] / line[factor] for line in self.mesh_lines.tolist() if not line[1 - factor])
 
     def _first_factor_kinks(self) -> Sequence[float]:
@@ -132,7 +136,7 @@ class TwoFactorProblem(Problem):
         return self.payoff(states[..., 0], states[..., 1])
 
     def exercise_value(self, states: Array) -> Array:
-        """Return the most that the payoff is in a vanishing neighbourhood, as counts on a jump."""
+        """Return the upper limit of the payoff at each state. On a jump, exercise gets the higher side."""
         nudges = 1e-11 * np.array([[1, 2], [-1, -2], [2, -1], [-2, 1]])
         signed = self.bounds[:, 0] < 0
         # A state that can be negative may have its jump at 0, where a relative step would be none.
@@ -187,12 +191,13 @@ class TwoFactorProblem(Problem):
         return ~np.any(free, axis=0)
 
     def takes_far_field(self, ends: Array) -> Array:
-        """Tell which such facets take the far field by default. Where mean reversion rules, none flows in."""
+        """Tell which such facets take the far field by default. Those where `is_inflow` holds get no flux."""
         takes = np.ones(len(ends), dtype=bool)
         for k in (0, 1):
             level = np.isclose(ends[:, 0, k], ends[:, 1, k], rtol=1e-9, atol=0)
-            for bound in np.intersect1d(ends[level, 0, k], self.bounds[k]).tolist():
-                raise self.needs_condition(bound)
+            on_bounds = np.intersect1d(ends[level, 0, k], self.bounds[k])
+            if len(on_bounds):
+                raise self.needs_condition(float(on_bounds[0]))
             takes &= ~(level & self.is_inflow(ends.mean(axis=1), k))
         return takes
 
@@ -233,7 +238,8 @@ class TwoFactorProblem(Problem):
         """Return the states at the nodes of a tensor grid on a box, with about so many cells a side."""
         axes = []
         for factor, ends in enumerate(box):
-            foci, kinks = self.foci(factor, *self.position_of(box.T)[:, factor].tolist()), self.kinks(factor)
+            foci = self.foci(factor, *self.position_of(box.T)[:, factor].tolist())
+            kinks = self.kinks(factor)
             # A factor that the payoff does not depend on has less detail.
             count = cells if factor == 0 or not isinstance(self.payoff, OnFirst) else max(3 * cells // 4, 1)
             if self.lognormal[factor]:
@@ -244,7 +250,7 @@ class TwoFactorProblem(Problem):
 
     @property
     def cell_divisor(self) -> int:
-        """By how much the default cells a side are divided: slanted kinks bring cells of their own."""
+        """The divisor of the default number of cells a side. Refinement at slanted kinks adds cells later."""
         return 1 if isinstance(self.payoff, OnFirst) else 2
 
     def spot_ranges(self, states: Array, tail_exponent: float) -> Array:

@@ -28,7 +28,7 @@ class TwoFactorEquation(Equation):
     source : callable, optional
         A source term f(S₁, S₂, t) or f(S, v, t), in money per year.
     shares : float
-        An amount of the first asset that is taken out of the unknown, to keep that bounded.
+        A number of units of the first asset, whose value is subtracted from V so that u stays bounded.
     """
 
     problem: TwoFactorProblem
@@ -51,7 +51,7 @@ class TwoFactorEquation(Equation):
         return self.problem.weight_power
 
     def position(self, states: Array) -> Array:
-        """Return x, which is far off any mesh for a spot that has no logarithm."""
+        """Return the positions x of states. In log S, a spot of 0 gets a finite position far off any mesh."""
         x = np.array(states, dtype=float)
         for k in self.logarithms:
             x[..., k] = np.log(np.maximum(x[..., k], 1e-300))
@@ -90,10 +90,10 @@ class TwoFactorEquation(Equation):
 
     def to_derivatives(self, x: Array, tau: float, u: Derivatives) -> Derivatives:
         """Turn u and its derivatives in x and t into V and its derivatives in the state and t."""
-        slopes, bends = np.ones_like(x), np.zeros_like(x)
+        slopes, curvatures = np.ones_like(x), np.zeros_like(x)
         slopes[:, self.logarithms] = 1 / self.state(x)[:, self.logarithms]
-        bends[:, self.logarithms] = -(slopes[:, self.logarithms] ** 2)
-        value, gradient, hessian, theta = u.composed(slopes, bends)
+        curvatures[:, self.logarithms] = -(slopes[:, self.logarithms] ** 2)
+        value, gradient, hessian, theta = u.composed(slopes, curvatures)
         gradient[:, 0] += self._shares_held(tau)
         offset = self._offset(x, tau)
         return Derivatives(value + offset, gradient, hessian, theta + self.problem.share_yield(tau) * offset)

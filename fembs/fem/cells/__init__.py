@@ -1,1 +1,1 @@
-"""Finite elements on triangles."""
+"""Finite elements on triangles and quadrilaterals."""

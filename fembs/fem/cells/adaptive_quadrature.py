@@ -23,10 +23,11 @@ SCAN_LINES = 600
 """The first scan has at least so many points across the mesh, in each coordinate."""
 _NEAR = 2.0
 _CLOSER = 4
-"""Within `_NEAR` patches of anything that is found, a second scan is so many times closer."""
+"""Within `_NEAR` patches of a rough one, a second scan is so many times denser."""
 _ERROR_PER_MISFIT = 0.3
-"""Empirical, for a patch that a jump crosses."""
+"""The quadrature error on a patch that a jump crosses, as a fraction of its misfit. Empirical."""
 _INTERVALS = 12
+"""A patch is scanned on a grid with so many intervals a side."""
 _FIT_DEGREE = 7
 # A patch's sides may lie on a known jump, so the scan stops just short of them.
 _SCAN = np.linspace(1e-8, 1 - 1e-8, _INTERVALS + 1)
@@ -34,7 +35,11 @@ _PATCHES_AT_ONCE = 2048
 
 
 class _Patches(NamedTuple):
-    """Each patch's cell, its number between the kinks of a chord, its heights and its shares of the chord."""
+    """Patches of triangles, with one entry for each in every array.
+
+    A horizontal chord of the triangle `cell` is divided by the kinks into parts, of which `part` is one. The
+    patch spans the heights from `bottom` to `top`, and the fractions of that part from `left` to `right`.
+    """
 
     cell: Array
     part: Array
@@ -91,12 +96,16 @@ class AdaptiveRule:
         function: Function,
         element: ReferenceElement,
     ) -> None:
-        self._equation, self._corners, self._lines, self._function = equation, corners, lines, function
+        self._equation = equation
+        self._corners = corners
+        self._lines = lines
+        self._function = function
         self._count = max(element.total_degree // 2 + 5, _FIT_DEGREE)
         self._areas = np.abs(areas(corners.reshape(-1, 2), np.arange(corners.size // 2).reshape(-1, 3)))
         self._longest = np.ptp(corners, axis=(0, 1)) * _INTERVALS / SCAN_LINES
         self.errors = np.zeros(len(corners))
-        # Both are empirical. They tighten with the degree, so that refinement shows the rule's error too.
+        # The tolerance and the budget are empirical. They tighten with the degree, so that a refinement in
+        # the degree also shows the error of the quadrature.
         effort = min(max(element.degree - 4, 0), 4)
         self._patches = self._refined(self._first_patches(), 10.0 ** -(6 + effort), 4000 * 2**effort)
 
@@ -106,8 +115,8 @@ class AdaptiveRule:
         for some in self._patches.batches():
             y, row_weights = height_rule(self._equation, some.bottom, some.top, self._count)
             x, widths = self._positions(some, y, points)
-            shares = (row_weights * widths)[:, :, None] * weights
-            yield some.cell, x.reshape(len(x), -1, 2), shares.reshape(len(x), -1)
+            products = (row_weights * widths)[:, :, None] * weights
+            yield some.cell, x.reshape(len(x), -1, 2), products.reshape(len(x), -1)
 
     def _positions(self, patches: _Patches, y: Array, across: Array) -> tuple[Array, Array]:
         """Return positions as (patch, row, column, 2), and the patches' widths at the heights y."""
@@ -135,20 +144,23 @@ class AdaptiveRule:
         return _joined(batches)
 
     def _scan(self, patches: _Patches) -> Array:
-        """Return rows: the misfits across and up, each times the share of the cell; and the largest value."""
+        """Return three rows: each patch's horizontal misfit, its vertical misfit and its largest value.
+
+        The misfits are weighted by the fraction of its cell that the patch covers.
+        """
         results = []
         for some in patches.batches():
             heights = some.top - some.bottom
             x, widths = self._positions(some, some.bottom[:, None] + heights[:, None] * _SCAN, _SCAN)
             values = self._function(x)
-            share = heights * widths.mean(axis=1) / self._areas[some.cell]
+            fraction = heights * widths.mean(axis=1) / self._areas[some.cell]
             across = np.abs(values @ _to_residuals()).mean(axis=(1, 2))
             up = np.abs(_to_residuals() @ values).mean(axis=(1, 2))
-            results.append([share * across, share * up, np.abs(values).max(axis=(1, 2))])
+            results.append([fraction * across, fraction * up, np.abs(values).max(axis=(1, 2))])
         return np.concatenate(results, axis=1)
 
     def _refined(self, patches: _Patches, tolerance: float, budget: int) -> _Patches:
-        """Divide the patches whose misfit passes `tolerance` of the function's size on their cell."""
+        """Divide the patches whose misfit exceeds `tolerance` times the function's size on their cell."""
         scanned = self._scan(patches)
         # Where terms cancel, their rounding errors are not to be taken for features.
         sizes = np.full(len(self._corners), 1e-6 * self._equation.problem.scale)
@@ -172,7 +184,8 @@ class AdaptiveRule:
 
     def _bisected(self, patches: _Patches, misfits: Array, tolerances: Array, budget: int) -> _Patches:
         """Halve up to `budget` patches, the worst first, until each is within its cell's tolerance."""
-        finished, squares = [], np.zeros(len(tolerances))
+        finished = []
+        squares = np.zeros(len(tolerances))
         while True:
             excess = misfits.max(axis=0) / tolerances[patches.cell]
             done = (excess <= 1) | (budget <= 0)

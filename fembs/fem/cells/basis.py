@@ -22,7 +22,7 @@ from .reference import ReferenceElement
 
 VALUES_AT_ONCE = 2_000_000
 _NEAREST_NODES = 6
-"""Enough that they never lie on one edge: exercise may be optimal on a kink alone."""
+"""So many nodes never all lie on one edge. That matters since exercise may be optimal on a kink alone."""
 _DERIVATIVES = {0: 0, (0, 0): 0, (1, 0): 1, (0, 1): 2, (2, 0): 3, (1, 1): 4, (0, 2): 5}
 
 
@@ -46,11 +46,16 @@ class CellBasis(CellDiscretisation):
         mesh: CellMesh,
         vertices: Array | None = None,
     ) -> None:
-        self.equation, self.cell, self.mesh = equation, cell, mesh
-        self.nodes, self.degree, self.edges = mesh.points, cell.degree, {}
+        self.equation = equation
+        self.cell = cell
+        self.mesh = mesh
+        self.nodes = mesh.points
+        self.degree = cell.degree
+        self.edges = {}
         self.vertices = cell.ordered(mesh.cells) if vertices is None else vertices
         ordered = dataclasses.replace(mesh, cells=self.vertices)
-        self.maps, self.skfem_mesh = CellMaps(ordered), to_skfem(ordered)
+        self.maps = CellMaps(ordered)
+        self.skfem_mesh = to_skfem(ordered)
         self._numbering = Dofs(self.skfem_mesh, cell.element)
         self.dofs = self._numbering.element_dofs.T
 
@@ -62,8 +67,14 @@ class CellBasis(CellDiscretisation):
     def to_skfem(self, u: Array) -> tuple[skfem.Basis, Array]:
         """Return the scikit-fem basis, and the coefficients in its numbering, which is ours."""
         points, weights = self.cell.rule(self.cell.highest_degree + 3)
-        mesh, element = with_boundaries(self.skfem_mesh, self.mesh), copy.deepcopy(self.cell.element)
+        mesh = with_boundaries(self.skfem_mesh, self.mesh)
+        element = copy.deepcopy(self.cell.element)
         return skfem.Basis(mesh, element, quadrature=(points.T, weights)), u.copy()
+
+    @property
+    def gauss_count(self) -> int:
+        """The Gauss points each way for a product of two functions. A singular weight needs more."""
+        return self.cell.highest_degree + (6 if self.equation.power else 3)
 
     @cached_property
     def _finder(self) -> CellFinder:
@@ -92,14 +103,13 @@ class CellBasis(CellDiscretisation):
             return values
         inverses = self.maps.metric(local[:, None], cells)[0][:, 0]
         slopes = np.einsum("pai,apn->ipn", inverses, self.cell.tabulate(local, 1))
-        bends = self.cell.tabulate(local, 2)
+        curvatures = self.cell.tabulate(local, 2)
         if not self.maps.affine:
-            # Part of a second derivative in ξ is only the map's.
-            bends -= np.einsum(
-                "pia,ipn->apn", self.maps.second_derivatives(local[:, None], cells)[:, 0], slopes
-            )
+            # By the chain rule, a second derivative in ξ includes ∇u · ∂²x/∂ξ², which is taken out.
+            of_map = self.maps.second_derivatives(local[:, None], cells)[:, 0]
+            curvatures -= np.einsum("pia,ipn->apn", of_map, slopes)
         pairs = (inverses[:, :, None, [0, 0, 1]] * inverses[:, None, :, [0, 1, 1]]).reshape(-1, 4, 3)
-        return np.concatenate([values, slopes, np.einsum("pai,apn->ipn", pairs, bends)])
+        return np.concatenate([values, slopes, np.einsum("pai,apn->ipn", pairs, curvatures)])
 
     def _apply_in_cells(self, u: Array, x: Array, with_derivatives: bool) -> Array:
         cells, local = self.locate(x)
@@ -115,22 +125,25 @@ class CellBasis(CellDiscretisation):
         return self._apply_in_cells(u, x, False)[0]
 
     def differentiate(self, u: Array, x: Array) -> Derivatives:
-        """Return it with its derivatives in x."""
+        """Return the same function with its derivatives in x."""
         return Derivatives.of_two_factors(self._apply_in_cells(u, x, True))
 
     def nearest_nodes_marked(self, marked: Array, x: Array) -> Array:
         """Tell at which positions all the nearest nodes are marked."""
-        (cells, local), marked = self.find(x), marked.copy()
+        cells, local = self.find(x)
+        marked = marked.copy()
         marked[self.dofs[:, self.cell.floating_nodes]] = True
-        among, at_once = cells >= 0, VALUES_AT_ONCE // (8 * self.cell.count)
+        result = cells >= 0
+        at_once = VALUES_AT_ONCE // (8 * self.cell.count)
         for some in (slice(start, start + at_once) for start in range(0, len(cells), at_once)):
             nearest = self.cell.distances(local[some, None] - self.cell.nodes).argsort()[:, :_NEAREST_NODES]
-            among[some] &= marked[self.dofs[cells[some, None], nearest]].all(axis=1)
-        return among
+            result[some] &= marked[self.dofs[cells[some, None], nearest]].all(axis=1)
+        return result
 
     def evaluate(self, x: Array, derivative: int | tuple[int, int] = 0) -> Matrix:
         """Return the matrix that takes coefficients to a derivative, such as (1, 0) or (1, 1), at x."""
-        (cells, local), row = self.locate(x), _DERIVATIVES[derivative]
+        cells, local = self.locate(x)
+        row = _DERIVATIVES[derivative]
         return rows_matrix(self.dofs[cells], self.shapes(cells, local, row > 0)[row], self.size)
 
     @cached_property
@@ -141,7 +154,7 @@ class CellBasis(CellDiscretisation):
         return points
 
     def _by_rows(self, block: Array, rows: Array) -> Matrix:
-        """Return rows of the matrix that is `block` on every cell; each is read off one cell that has it."""
+        """Return some rows of the matrix that acts as `block` on each cell. A shared row counts once."""
         places = np.empty(self.size, dtype=int)
         places[self.dofs.ravel()] = np.arange(self.dofs.size)
         cells, local = np.divmod(places[rows], self.cell.count)

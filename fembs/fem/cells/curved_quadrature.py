@@ -1,8 +1,8 @@
 """Quadrature on curved cells, split at a payoff's kinks.
 
-The rule is made on the reference cell, so that it covers the cell exactly. That is cut into small triangles.
-Each is swept by rays from the vertex that a kink parts from the other two, and each ray is split where it
-meets the kinks.
+The rule is made on the reference cell, so that it covers the cell exactly. The reference cell is cut into
+small triangles. In one that a kink crosses, the points lie on rays from the vertex that is alone on its side
+of the kink, and each ray is split where it meets the kinks.
 """
 
 from collections.abc import Iterator
@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...mesh.maps import CellMaps
+from ...mesh.shapes import barycentric
 from ...mesh.triangulation import level_set, root_between
 from ...pde.two_factor_equation import TwoFactorEquation
 from ...util.arrays import Array
 from ..quadrature import gauss
-from .quadrature import triangle_rule
+from .quadrature import changes_sign, triangle_rule
 
 _CELLS_AT_ONCE = 8
 
@@ -40,34 +41,34 @@ def curved_rules(
     pattern = (points / pieces)[small[:, maps.shape.triangles].reshape(-1, 3)]
     for start in range(0, len(cells), _CELLS_AT_ONCE):
         some = cells[start : start + _CELLS_AT_ONCE]
-        owners, corners = some.repeat(len(pattern)), np.tile(pattern, (len(some), 1, 1))
+        owners = some.repeat(len(pattern))
+        corners = np.tile(pattern, (len(some), 1, 1))
         x = maps.positions(corners, owners)
         levels = level_set(equation, lines, x)
-        crossing = (levels.min(axis=1) < -1e-12) & (levels.max(axis=1) > 1e-12)
-        # Next to a singular weight, following that matters more than following a kink.
+        crossing = changes_sign(levels)
+        # A triangle that touches the singularity of the weight takes the rule for that, even at a kink.
         touching = (x[..., 1] == 0) @ [1, 2, 4] * bool(equation.power)
         cut = crossing.any(axis=1) & (touching == 0)
         for kind in np.unique(touching[~cut]).tolist():
-            alike, (local, weights) = ~cut & (touching == kind), triangle_rule(count, equation.power, kind)
-            shares = np.broadcast_to(weights / pieces**2, (alike.sum(), len(weights)))
-            yield owners[alike], np.c_[1 - local.sum(axis=1), local] @ corners[alike], shares
+            alike = ~cut & (touching == kind)
+            local, weights = triangle_rule(count, equation.power, kind)
+            scaled = np.broadcast_to(weights / pieces**2, (alike.sum(), len(weights)))
+            yield owners[alike], barycentric(local) @ corners[alike], scaled
         if cut.any():
             above = levels[cut, :, crossing[cut].argmax(axis=1)] > 0
             apex = (above == (above.sum(axis=1, keepdims=True) == 1)).argmax(axis=1)
-            turned = np.take_along_axis(
-                corners[cut], (apex[:, None, None] + np.arange(3)[:, None]) % 3, axis=1
-            )
-            local, weights = _along_rays(
-                _InCells(equation, maps, owners[cut].repeat(count)), turned, lines, count
-            )
+            apex_first = (apex[:, None, None] + np.arange(3)[:, None]) % 3
+            turned = np.take_along_axis(corners[cut], apex_first, axis=1)
+            in_cells = _InCells(equation, maps, owners[cut].repeat(count))
+            local, weights = _along_rays(in_cells, turned, lines, count)
             yield owners[cut], local, weights / pieces**2
 
 
 def _along_rays(in_cells: _InCells, corners: Array, lines: Array, count: int) -> tuple[Array, Array]:
     """Return points in triangles, on rays from their first corners, and weights that sum to ½."""
-    shares, weights = gauss(count)
+    fractions, weights = gauss(count)
     tips = corners[:, 0].repeat(count, axis=0)
-    ends = (corners[:, 1:2] + shares[:, None] * (corners[:, 2:] - corners[:, 1:2])).reshape(-1, 2)
+    ends = (corners[:, 1:2] + fractions[:, None] * (corners[:, 2:] - corners[:, 1:2])).reshape(-1, 2)
     marks = [np.zeros(len(tips)), np.ones(len(tips))]
     crossed = (level_set(in_cells, lines, tips) > 0) != (level_set(in_cells, lines, ends) > 0)
     for line, met in zip(lines, crossed.T, strict=True):
@@ -76,7 +77,7 @@ def _along_rays(in_cells: _InCells, corners: Array, lines: Array, count: int) ->
         marks[-1][met] = root_between(own, line, tips[met], ends[met])
     breaks = np.sort(marks, axis=0).T[..., None]
     lengths = np.diff(breaks, axis=1)
-    radii = breaks[:, :-1] + lengths * shares
+    radii = breaks[:, :-1] + lengths * fractions
     local = tips[:, None, None] + radii[..., None] * (ends - tips)[:, None, None]
     products = (radii * lengths * weights).reshape(len(corners), count, -1) * weights[:, None]
     return local.reshape(len(corners), -1, 2), products.reshape(len(corners), -1)

@@ -24,7 +24,10 @@ from .reference import ReferenceElement, form_densities
 from .triangle import ReferenceTriangle
 from .weak_form import CellFit, cell_form
 
-_DENSE_RULE, _FURTHER_POINTS = 40, 6
+_DENSE_RULE = 40
+"""The Gauss points each way in a cell that an exercise boundary crosses. Empirical."""
+_FURTHER_POINTS = 6
+"""The Gauss points each way, beyond the degree, for a user's form. Empirical."""
 
 
 class CellGalerkin(CellBasis):
@@ -42,16 +45,20 @@ class CellGalerkin(CellBasis):
         super().__init__(equation, cell, mesh)
         self.quadrature_errors = np.zeros(len(mesh.cells))
         self.mass = self._projection_mass = self.assemble(weighted_mass, power=equation.power)
-        self.steady, maturity = equation.problem.steady, equation.problem.maturity
+        self.steady = equation.problem.steady
+        maturity = equation.problem.maturity
         # The form and the kind of its keywords do not depend on the cells.
         self._built_in = self._weak_form(np.arange(1), cell.rule(1)[0], maturity)
         self._own_operator: list[OwnAssembler] = []
         self._linear_parts: dict[str, Matrix] = {}
         if own is not None and own.operator not in (None, self._built_in.form):
-            self._own_operator, self.has_own_forms = self._assemblers("operator", own.operator), True
+            self._own_operator = self._assemblers("operator", own.operator)
+            self.has_own_forms = True
             self.steady = self.steady and not any(each.reads_time(maturity) for each in self._own_operator)
-        if own is not None and own.mass not in (None, weighted_mass, None if equation.power else forms.mass):
-            self.mass, self.has_own_forms = constant_mass(self._assemblers("mass", own.mass), maturity), True
+        built_in_masses = (weighted_mass,) if equation.power else (weighted_mass, forms.mass)
+        if own is not None and own.mass not in (None, *built_in_masses):
+            self.mass = constant_mass(self._assemblers("mass", own.mass), maturity)
+            self.has_own_forms = True
         self._bounds = [] if self.has_own_forms else on_sides(self, equation)
         self.mass = sum((bound.mass for bound in self._bounds), self.mass)
 
@@ -92,8 +99,10 @@ class CellGalerkin(CellBasis):
         return [assembler(*rule) for rule in groups]
 
     def _scatter(self, blocks: Array) -> Matrix:
-        count, size = self.cell.count, self.size
-        rows, columns = self.dofs.repeat(count, axis=1), np.tile(self.dofs, count)
+        count = self.cell.count
+        size = self.size
+        rows = self.dofs.repeat(count, axis=1)
+        columns = np.tile(self.dofs, count)
         return sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(size, size))
 
     def _by_quadrature(self, count: int, form_on: Callable[[Array, Array], WeakForm]) -> Matrix:
@@ -107,10 +116,9 @@ class CellGalerkin(CellBasis):
         return self._scatter(blocks)
 
     def assemble(self, form: BilinearForm, **numbers: float) -> Matrix:
-        """Assemble a scikit-fem form whose coefficients are cubic in x, but for the equation's weight."""
+        """Assemble a scikit-fem form whose coefficients, apart from the weight, are at most cubic in x."""
         if self.equation.power or not (self.maps.affine and isinstance(self.cell, ReferenceTriangle)):
-            count = self.cell.highest_degree + (6 if self.equation.power else 3)
-            return self._by_quadrature(count, lambda cells, points: WeakForm(form, numbers))
+            return self._by_quadrature(self.gauss_count, lambda cells, points: WeakForm(form, numbers))
         # Ten samples fix the coefficients, and one product with tabulated integrals is then exact.
         inverses, determinants = self.maps.metric(self.cell.cubic_points)
         densities = form_densities(form, self.maps.positions(self.cell.cubic_points), inverses, dict(numbers))
@@ -130,8 +138,13 @@ class CellGalerkin(CellBasis):
         return sum((bound.operator(t) for bound in self._bounds), inside)
 
     def _with_numbers_at(self, t: float) -> Matrix:
-        """Return the operator of a form whose keywords are numbers. It is linear in those that change."""
-        (form, numbers), known = self._built_in, self._linear_parts
+        """Return the operator at time t, for a form whose keywords are numbers.
+
+        The form is linear in each keyword kᵢ that changes, so A(t) = A(T) + Σ (kᵢ(t) − kᵢ(T)) ∂A/∂kᵢ. Each of
+        these matrices is assembled once, and kept under its keyword; A(T) is kept under "".
+        """
+        form, numbers = self._built_in
+        known = self._linear_parts
         if not known:
             known[""] = self.assemble(form, **numbers)
         operator = known[""]
@@ -148,9 +161,9 @@ class CellGalerkin(CellBasis):
 
     def operator(self, tau: float) -> Matrix:
         """Return A(τ), with no boundary terms."""
-        return (
-            self._steady_operator if self.steady else self._operator_at(self.equation.problem.maturity - tau)
-        )
+        if self.steady:
+            return self._steady_operator
+        return self._operator_at(self.equation.problem.maturity - tau)
 
     def source(self, function: Function) -> Array:
         """Return ∫ f v dx, and what attainable bounds add to it."""
@@ -181,15 +194,17 @@ class CellGalerkin(CellBasis):
     def project_joined(self, u: Array, other: Array, chosen: Array) -> Array:
         """Return the projection of the function that is `other` on the `chosen` cells, and else u."""
         change = (other - u)[self.dofs]
-        count = self.cell.highest_degree + (6 if self.equation.power else 3)
-        return u + self.solve_mass(
-            moments(self, lambda x, cells, table: change[cells] @ table.T, np.flatnonzero(chosen), count)
-        )
+
+        def difference(x: Array, cells: Array, table: Array) -> Array:
+            return change[cells] @ table.T
+
+        return u + self.solve_mass(moments(self, difference, np.flatnonzero(chosen), self.gauss_count))
 
     def project_maximum(self, u: Array, function: Function) -> Array:
         """Return the projection of max(u, f), sampled densely on the cells where the two cross."""
         gain = function(self.maps.positions(self.cell.nodes)) - u[self.dofs] @ self.cell.at_nodes.T
-        some, every = (gain > 0).any(axis=1), (gain > 0).all(axis=1)
+        some = (gain > 0).any(axis=1)
+        every = (gain > 0).all(axis=1)
 
         def excess(x: Array, cells: Array, table: Array) -> Array:
             return np.maximum(function(x) - u[self.dofs[cells]] @ table.T, 0)

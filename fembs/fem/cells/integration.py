@@ -10,17 +10,21 @@ from .basis import VALUES_AT_ONCE, CellBasis
 from .curved_quadrature import curved_rules
 from .quadrature import crossed, split_rules
 
-_CURVED_PIECES, _ROUGH_CURVED_PIECES = 4, 16
-"""The parts into which each side of a curved cell is cut, for known kinks and for unknown ones."""
+# The parts into which each side of a curved cell is cut, for known kinks and for unknown ones. Empirical.
+_CURVED_PIECES = 4
+_ROUGH_CURVED_PIECES = 16
 
 
 def rules(basis: CellBasis, count: int, cells: Array | None = None) -> Iterator[tuple[Array, Array, Array]]:
     """Yield batches of cells, each with the points and weights of a rule that suits the weight there."""
     cells = np.arange(len(basis.maps)) if cells is None else cells
-    power, corners = basis.equation.power, basis.maps.corners[cells]
+    power = basis.equation.power
+    corners = basis.maps.corners[cells]
+    # Bit k is set if corner k lies on y = 0, where the weight is singular.
     touching = (corners[..., 1] == 0) @ (1 << np.arange(corners.shape[1])) * bool(power)
     for kind in np.unique(touching).tolist():
-        alike, (points, weights) = cells[touching == kind], basis.cell.rule(count, power, kind)
+        alike = cells[touching == kind]
+        points, weights = basis.cell.rule(count, power, kind)
         at_once = max(VALUES_AT_ONCE // (len(points) * max(basis.cell.count, 9)), 1)
         for start in range(0, len(alike), at_once):
             yield alike[start : start + at_once], points, weights
@@ -33,25 +37,32 @@ def _weighted(basis: CellBasis, values: Array, x: Array) -> Array:
 def moments(
     basis: CellBasis, integrand: Callable[[Array, Array, Array], Array], cells: Array, count: int
 ) -> Array:
-    """Integrate ``integrand(x, cells, table)`` against the basis, over some whole cells."""
+    """Integrate ``integrand(x, cells, table)`` against the basis, over some whole cells.
+
+    The integrand gets the quadrature points, their cells, and the basis functions' values at the points.
+    """
     by_cell = np.zeros(basis.dofs.shape)
-    tabulated, table = None, np.empty(0)
+    tabulated = None
+    table = np.empty(0)
     for some, local, weights in rules(basis, count, cells):
         if local is not tabulated:
-            tabulated, table = local, basis.cell.tabulate(local)[0]
-        x, sizes = basis.maps.positions(local, some), np.abs(basis.maps.metric(local, some)[1])
+            tabulated = local
+            table = basis.cell.tabulate(local)[0]
+        x = basis.maps.positions(local, some)
+        sizes = np.abs(basis.maps.metric(local, some)[1])
         by_cell[some] = _weighted(basis, integrand(x, some, table), x) * (sizes * weights) @ table
     return np.bincount(basis.dofs.ravel(), by_cell.ravel())
 
 
 def load(basis: CellBasis, function: Function, lines: Array) -> Array:
     """Return ∫ f v dx for every v, with the integrals split at the lines on which f has kinks."""
-    maps, cell, equation = basis.maps, basis.cell, basis.equation
+    maps = basis.maps
+    cell = basis.cell
+    equation = basis.equation
     cut = np.zeros(len(maps), dtype=bool)
     if len(lines):
         cut = crossed(equation, maps.hulls(), lines)
-    count = cell.highest_degree + (6 if equation.power else 3)
-    whole = moments(basis, lambda x, *_: function(x), np.flatnonzero(~cut), count)
+    whole = moments(basis, lambda x, *_: function(x), np.flatnonzero(~cut), basis.gauss_count)
     owners, triangles = _triangles(basis, cut & ~maps.curved)
     pieces = split_rules(equation, triangles, lines, cell.total_degree // 2 + 5)
     straight = _on_triangles(basis, function, owners, pieces)
@@ -59,8 +70,9 @@ def load(basis: CellBasis, function: Function, lines: Array) -> Array:
 
 
 def rough_load(basis: CellBasis, function: Function, lines: Array) -> tuple[Array, Array]:
-    """Return the same for a function with unknown kinks too, and the likely error of each cell's mean."""
-    curved, errors = basis.maps.curved, np.zeros(len(basis.maps))
+    """Return `load` for a function with unknown kinks too, and the likely error of each cell's mean."""
+    curved = basis.maps.curved
+    errors = np.zeros(len(basis.maps))
     total = _on_curved(basis, function, curved, lines, _ROUGH_CURVED_PIECES)
     owners, triangles = _triangles(basis, ~curved)
     if len(owners):
@@ -73,9 +85,8 @@ def rough_load(basis: CellBasis, function: Function, lines: Array) -> tuple[Arra
 def _triangles(basis: CellBasis, chosen: Array) -> tuple[Array, Array]:
     """Return the cell and the corners of each of the triangles that tile some straight cells."""
     pattern = basis.maps.shape.triangles
-    return np.flatnonzero(chosen).repeat(len(pattern)), basis.maps.corners[chosen][:, pattern].reshape(
-        -1, 3, 2
-    )
+    owners = np.flatnonzero(chosen).repeat(len(pattern))
+    return owners, basis.maps.corners[chosen][:, pattern].reshape(-1, 3, 2)
 
 
 def _on_triangles(
@@ -85,18 +96,19 @@ def _on_triangles(
     total = np.zeros(basis.size)
     for triangles, x, weights in pieces:
         cells = owners[triangles]
-        total += _summed(
-            basis, cells, basis.maps.to_reference(x, cells), _weighted(basis, function(x), x) * weights
-        )
+        local = basis.maps.to_reference(x, cells)
+        total += _summed(basis, cells, local, _weighted(basis, function(x), x) * weights)
     return total
 
 
 def _on_curved(basis: CellBasis, function: Function, chosen: Array, lines: Array, pieces: int) -> Array:
-    total, maps, count = np.zeros(basis.size), basis.maps, basis.cell.total_degree // 2 + 4
-    for cells, local, weights in curved_rules(
-        basis.equation, maps, np.flatnonzero(chosen), lines, count, pieces
-    ):
-        x, sizes = maps.positions(local, cells), np.abs(maps.metric(local, cells)[1])
+    total = np.zeros(basis.size)
+    maps = basis.maps
+    count = basis.cell.total_degree // 2 + 4
+    batches = curved_rules(basis.equation, maps, np.flatnonzero(chosen), lines, count, pieces)
+    for cells, local, weights in batches:
+        x = maps.positions(local, cells)
+        sizes = np.abs(maps.metric(local, cells)[1])
         total += _summed(basis, cells, local, _weighted(basis, function(x), x) * sizes * weights)
     return total
 

@@ -39,25 +39,27 @@ def _towards_kinks(mesh: CellMesh, equation: TwoFactorEquation) -> CellMesh:
     """Divide the cells near slanted kinks, which a tensor grid cannot grade towards."""
     problem = equation.problem
     slanted = [line for line in problem.lines if line[0] and line[1]]
-    for reach in (3.0, 1.0) if slanted else ():
+    if not slanted:
+        return mesh
+    # Two rounds refine within so many standard deviations of a kink. The numbers are empirical.
+    for radius in (3.0, 1.0):
         states = equation.state(mesh.points)
         covariance = problem.coefficients(states, problem.maturity / 2).covariance
         marked = np.zeros(len(mesh.cells), dtype=bool)
         for a, b, c in slanted:
             variance = covariance @ [a, b] @ [a, b] * problem.maturity
             distance = ((states @ [a, b] - c) / np.sqrt(np.maximum(variance, 1e-100)))[mesh.cells]
-            near = (distance.min(axis=1) < reach) & (distance.max(axis=1) > -reach)
+            near = (distance.min(axis=1) < radius) & (distance.max(axis=1) > -radius)
             # The second round is for cells that still span several deviations, as under high correlation.
-            marked |= near & ((reach > 1) | (np.ptp(distance, axis=1) > 2.5))
+            marked |= near & ((radius > 1) | (np.ptp(distance, axis=1) > 2.5))
         mesh = refine(mesh, marked)
     return mesh
 
 
 def _with_barriers(nodes: Array, equation: TwoFactorEquation) -> Array:
     """Put the inner barriers among equally spaced nodes, in place of those that would be too near."""
-    levels = equation.position(np.reshape([(c, 1.0) for _, _, c in equation.problem.barrier_lines], (-1, 2)))[
-        :, 0
-    ]
+    states = np.reshape([(level, 1.0) for level in equation.problem.inner_barriers], (-1, 2))
+    levels = equation.position(states)[:, 0]
     levels = levels[(levels > nodes[0]) & (levels < nodes[-1])]
     clear = np.abs(nodes[:, None] - levels).min(axis=1, initial=np.inf) > (nodes[1] - nodes[0]) / 3
     clear[[0, -1]] = True
@@ -66,7 +68,8 @@ def _with_barriers(nodes: Array, equation: TwoFactorEquation) -> Array:
 
 def automatic_quadrilaterals(equation: TwoFactorEquation, cells: int, *, graded: bool) -> CellMesh:
     """Return a tensor grid with about so many intervals a side."""
-    problem, box = equation.problem, _box(equation)
+    problem = equation.problem
+    box = _box(equation)
     if graded:
         first, second = problem.graded_axes(box, cells)
         return rectangle(first, second, problem.side_names).mapped(equation.position)
@@ -77,7 +80,8 @@ def automatic_quadrilaterals(equation: TwoFactorEquation, cells: int, *, graded:
 
 def automatic_triangles(equation: TwoFactorEquation, cells: int, *, graded: bool) -> CellMesh:
     """Return the same grid in triangles, which follow the slanted kinks too if it is graded."""
-    problem, grid = equation.problem, automatic_quadrilaterals(equation, cells, graded=graded)
+    problem = equation.problem
+    grid = automatic_quadrilaterals(equation, cells, graded=graded)
     if not graded:
         return triangulated(grid)
     rising = any(a * b < 0 for a, b, _ in problem.lines) or problem.correlation >= 0

@@ -18,7 +18,7 @@ from ..elements.line_legendre_literal import ElementLineLegendreLiteral
 from ..elements.quad_tensor import ElementQuadTensor
 from .meshes import automatic_quadrilaterals
 from .quadrilateral import ReferenceQuadrilateral, tensor_quadrilateral
-from .space import CellElements
+from .space import DEFAULT_UNKNOWNS_A_SIDE, CellElements
 
 _MAX_DEGREE = 32
 # A tensor product squares the condition number, which halves the degrees that double precision allows.
@@ -54,7 +54,8 @@ class QuadElements(CellElements):
     """
 
     shape = QUADRILATERAL
-    stable_family, max_degree = "legendre", _MAX_DEGREE
+    stable_family = "legendre"
+    max_degree = _MAX_DEGREE
 
     def _of_family(self, name: str, degree: int) -> ReferenceQuadrilateral:
         family, highest = checks.choice("element on quadrilaterals", name, _FAMILIES)
@@ -72,5 +73,5 @@ class QuadElements(CellElements):
         return ReferenceQuadrilateral(usable_quadrilateral(element))
 
     def _automatic_mesh(self, equation: TwoFactorEquation, degree: int) -> CellMesh:
-        cells = self.cells or max(96 // max(degree, 2), 4)
+        cells = self.cells or max(DEFAULT_UNKNOWNS_A_SIDE // max(degree, 2), 4)
         return automatic_quadrilaterals(equation, cells, graded=self.mesh == "graded")

@@ -16,7 +16,7 @@ from ..quadrature import gauss
 _SAMPLES = np.linspace(0, 1, 9)[:, None]
 CELLS_AT_ONCE = 256
 _SLICE_RATIO = 3.0
-"""The most that a slice's top may be of its bottom, for a Gauss rule to follow a singular weight."""
+"""The largest ratio of a slice's top to its bottom at which Gauss rules suit a singular weight. Empirical."""
 
 
 def _singular_gauss(count: int, power: float) -> tuple[Array, Array]:
@@ -29,8 +29,9 @@ def _singular_gauss(count: int, power: float) -> tuple[Array, Array]:
 def triangle_rule(count: int, power: float = 0.0, touching: int = 0) -> tuple[Array, Array]:
     """Return count² points and weights on the reference triangle, exact to degree 2·count − 2.
 
-    The bits of `touching` name the vertices that lie on a line from which the integrand has the factor
-    distanceᵖᵒʷᵉʳ. The square is collapsed on the odd vertex out, where Gauss-Jacobi rules take the factor in.
+    The rule is a tensor rule on a square, with one side collapsed onto a vertex (the Duffy transformation).
+    The integrand may have the factor dᵖᵒʷᵉʳ, where d is the distance from a line through one vertex or two.
+    Bit k of `touching` is set if vertex k is on that line. A Gauss-Jacobi rule then integrates the factor.
     """
     if not touching:
         return _regular_rule(count)
@@ -47,18 +48,23 @@ def _regular_rule(count: int) -> tuple[Array, Array]:
 
 
 def _collapsed(apex: int, radii: Array, weights: Array) -> tuple[Array, Array]:
-    across, shares = gauss(len(radii))
+    """Return the rule on rays from the vertex `apex`, given that along a ray."""
+    across, across_weights = gauss(len(radii))
     tip, first, second = np.roll(TRIANGLE.corners, -apex, axis=0)
     base = first + across[:, None] * (second - first)
-    return (tip + radii[:, None, None] * (base - tip)).reshape(-1, 2), np.outer(
-        radii * weights, shares
-    ).ravel()
+    points = (tip + radii[:, None, None] * (base - tip)).reshape(-1, 2)
+    return points, np.outer(radii * weights, across_weights).ravel()
 
 
 def crossed(equation: TwoFactorEquation, corners: Array, lines: Array) -> Array:
     """Tell which cells a kink runs through. One that runs along an edge does not count."""
     levels = level_set(equation, lines, _along_edges(corners)).reshape(len(corners), -1, len(lines))
-    return ((levels.min(axis=1) < -1e-12) & (levels.max(axis=1) > 1e-12)).any(axis=1)
+    return np.asarray(changes_sign(levels).any(axis=1))
+
+
+def changes_sign(levels: Array) -> Array:
+    """Tell where values of a `level_set` take both signs along axis 1, by more than rounding."""
+    return (levels.min(axis=1) < -1e-12) & (levels.max(axis=1) > 1e-12)
 
 
 def _along_edges(corners: Array) -> Array:
@@ -71,7 +77,7 @@ def split_rules(
     """Yield rules for the smooth pieces of cells: the cell of each piece, its positions and its weights.
 
     A cell is sliced at every height where a vertex lies, a kink meets an edge or two kinks meet. At each
-    Gauss height of a slice, the kinks' exact places part the horizontal chord, however they curve in x.
+    Gauss height of a slice, the horizontal chord is split exactly at the kinks, which may be curved in x.
     """
     for start in range(0, len(corners), CELLS_AT_ONCE):
         some = corners[start : start + CELLS_AT_ONCE]
@@ -81,10 +87,11 @@ def split_rules(
         ends = chord_parts(equation, some[cells], lines, y)
         widths = np.diff(ends, axis=2)
         slices, parts = np.nonzero(widths.max(axis=1) > 0)
-        left, width = ends[slices, :, parts, None], widths[slices, :, parts, None]
+        left = ends[slices, :, parts, None]
+        width = widths[slices, :, parts, None]
         x = np.stack(np.broadcast_arrays(left + width * points, y[slices, :, None]), axis=-1)
-        shares = row_weights[slices, :, None] * width * weights
-        yield start + cells[slices], x.reshape(len(x), -1, 2), shares.reshape(len(x), -1)
+        products = row_weights[slices, :, None] * width * weights
+        yield start + cells[slices], x.reshape(len(x), -1, 2), products.reshape(len(x), -1)
 
 
 def height_rule(equation: TwoFactorEquation, bottom: Array, top: Array, count: int) -> tuple[Array, Array]:
@@ -103,8 +110,8 @@ def slices_of(equation: TwoFactorEquation, corners: Array, lines: Array) -> tupl
     above = level_set(equation, lines, samples) > 0
     cell, edge, part, line = np.nonzero(above[:, :, 1:] != above[:, :, :-1])
     start, end = samples[cell, edge, part], samples[cell, edge, part + 1]
-    share = root_between(equation, lines[line], start, end)
-    heights = [corners[:, :, 1].ravel(), start[:, 1] + share * (end - start)[:, 1]]
+    fraction = root_between(equation, lines[line], start, end)
+    heights = [corners[:, :, 1].ravel(), start[:, 1] + fraction * (end - start)[:, 1]]
     cells = [np.repeat(np.arange(len(corners)), 3), cell]
     low, high = corners.min(axis=1), corners.max(axis=1)
     for both in map(np.array, combinations(lines, 2)):
@@ -116,7 +123,8 @@ def slices_of(equation: TwoFactorEquation, corners: Array, lines: Array) -> tupl
     if equation.power:
         owner, height = _graded_towards_zero(owner, height, high[:, 1])
     order = np.lexsort((height, owner))
-    owner, height = owner[order], height[order]
+    owner = owner[order]
+    height = height[order]
     keep = (owner[1:] == owner[:-1]) & (np.diff(height) > 1e-13 * (high - low)[owner[1:], 1])
     return owner[1:][keep], height[:-1][keep], height[1:][keep]
 

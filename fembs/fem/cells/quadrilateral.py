@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 from skfem import Element
 
 from ...mesh.quadrilaterals import oriented
-from ...mesh.shapes import QUADRILATERAL
+from ...mesh.shapes import QUADRILATERAL, barycentric
 from ...util.arrays import Array
 from ..elements.cell_checks import values_of
 from ..elements.line import ElementLine
@@ -62,19 +62,18 @@ class ReferenceQuadrilateral(ReferenceElement):
         """Return the tensor Gauss rule or, where the weight is singular, the rules of two triangles."""
         if not touching:
             points, weights = gauss(count)
-            return np.stack(np.meshgrid(points, points), axis=-1).reshape(-1, 2), np.outer(
-                weights, weights
-            ).ravel()
+            grid = np.stack(np.meshgrid(points, points), axis=-1).reshape(-1, 2)
+            return grid, np.outer(weights, weights).ravel()
         halves = []
         for corners in self.shape.triangles.tolist():
             own = sum((touching >> corner & 1) << place for place, corner in enumerate(corners))
             points, weights = triangle_rule(count + self.degree, power, own)
-            halves.append((np.c_[1 - points.sum(axis=1), points] @ self.shape.corners[corners], weights))
+            halves.append((barycentric(points) @ self.shape.corners[corners], weights))
         points, weights = map(np.concatenate, zip(*halves, strict=True))
         return points, weights
 
     def ordered(self, cells: Array) -> Array:
-        """Return the cells `oriented`."""
+        """List each cell's corners so that neighbours run the same way along the side that they share."""
         return oriented(cells)
 
     def for_coefficients(self) -> ReferenceElement:

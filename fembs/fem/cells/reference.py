@@ -23,7 +23,8 @@ class ReferenceElement(ABC):
     series : ndarray
         The coefficients of each local function, as a column.
     degree, highest_degree : int
-        The degree up to which it holds all polynomials, which sets its order, and that of the series.
+        The degree up to which the element holds all polynomials, which sets its order; and the degree of
+        the series, which is higher if there are bubbles.
     total_degree : int
         The highest sum of the degrees in ξ and in η.
     nodes : ndarray
@@ -74,7 +75,7 @@ class ReferenceElement(ABC):
 
     @property
     def floating_nodes(self) -> slice:
-        """The nodes whose Lagrange functions have no positive integral, which float above an obstacle."""
+        """The nodes whose Lagrange functions have no positive integral, and so stay above an obstacle."""
         return slice(0)
 
     def first_derivatives(self, local: Array) -> Array:
@@ -93,7 +94,7 @@ def form_densities(
 ) -> Array:
     """Return the coefficients of a form in (u, u_ξ, u_η) and in (v, v_ξ, v_η), by cell and point.
 
-    A form is linear in each at every point, so evaluating it on unit values gives them all at once.
+    At each point a form is bilinear in these two triples, so its values on unit vectors are its coefficients.
     """
     slopes = inverses.transpose(3, 2, 0, 1)
     slopes = np.concatenate([np.zeros_like(slopes[:, :1]), slopes], axis=1)

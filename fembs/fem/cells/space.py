@@ -24,6 +24,8 @@ from .galerkin import CellGalerkin
 from .reference import ReferenceElement
 
 MAX_UNKNOWNS = 1_000_000
+DEFAULT_UNKNOWNS_A_SIDE = 96
+"""The default number of cells a side is about this, divided by the degree. Empirical."""
 _DEFAULT_DEGREE = 4
 
 SpaceT = TypeVar("SpaceT", bound="CellElements")
@@ -41,7 +43,7 @@ class CellElements(Space, OwnForms):
     Attributes
     ----------
     stable_family, max_degree
-        The family to take at a high degree, and its highest.
+        The family that is best conditioned at a high degree, and the highest degree that it takes.
     """
 
     element: Any = "bernstein"
@@ -108,17 +110,17 @@ class CellElements(Space, OwnForms):
             )
 
     def suited_to(self: SpaceT, equation: TwoFactorEquation) -> SpaceT:
-        """Return the space with its default degree settled: 4, or 3 under American exercise.
+        """Return the space with its default degree filled in: 4, or 3 under American exercise.
 
         A higher degree gains little where gamma jumps. On a triangle of even degree, moreover, a vertex's
-        Lagrange function has no positive integral, so the vertices float a little above the payoff.
+        Lagrange function has no positive integral, so the vertices stay a little above the payoff.
         """
         american = equation.problem.schedule.american
-        unsettled = isinstance(self.element, str) and self.degree is None
-        return dataclasses.replace(self, degree=3) if american and unsettled else self
+        has_default_degree = isinstance(self.element, str) and self.degree is None
+        return dataclasses.replace(self, degree=3) if american and has_default_degree else self
 
     def positions(self, equation: TwoFactorEquation) -> CellMesh:
-        """Return the mesh, with positions x for points."""
+        """Return the mesh in the coordinates of the equation."""
         if isinstance(self.mesh, str):
             return self._automatic_mesh(equation, self.suited_to(equation).reference().degree)
         states = cell_mesh(self.mesh)
@@ -135,7 +137,7 @@ class CellElements(Space, OwnForms):
         return positions
 
     def discretise(self, equation: TwoFactorEquation) -> CellGalerkin:
-        """Lay the space on an equation."""
+        """Discretise an equation in this space."""
         mesh = self.positions(equation)
         self._check_size(len(mesh.cells))
         return CellGalerkin(equation, self.suited_to(equation).reference(), mesh, self)

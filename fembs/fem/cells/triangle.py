@@ -25,7 +25,8 @@ class ReferenceTriangle(ReferenceElement):
     """The ten points that fix a cubic."""
 
     def __init__(self, element: Element, series: Array | None = None) -> None:
-        self.element, self.degree = element, int(element.facet_dofs) + 1
+        self.element = element
+        self.degree = int(element.facet_dofs) + 1
         p = self.highest_degree = self.total_degree = int(element.maxdeg)
         full = _nodes(p)
         self.nodes = np.vstack([_nodes(self.degree)[: 3 * self.degree], full[3 * p :]])
@@ -33,9 +34,10 @@ class ReferenceTriangle(ReferenceElement):
             series = np.eye(self.count)
         elif series is None:
             series = np.linalg.solve(self.polynomials(full).T, values_of(element, full))
-        self.series, slopes = series, differentiation(p) @ series
-        bends = (differentiation(p - 1)[:, None] @ slopes).reshape(4, -1, self.count)
-        self._by_order = [series[None], slopes, bends]
+        self.series = series
+        slopes = differentiation(p) @ series
+        curvatures = (differentiation(p - 1)[:, None] @ slopes).reshape(4, -1, self.count)
+        self._by_order = [series[None], slopes, curvatures]
 
     def polynomials(self, local: Array) -> Array:
         """Return the Bernstein polynomials at points of the shape (..., 2), along a new first axis."""
@@ -75,8 +77,8 @@ class ReferenceTriangle(ReferenceElement):
         """The integrals of each pair of derivatives of two functions, times each cubic Lagrange function."""
         points, weights = triangle_rule(self.highest_degree + 3)
         derivatives = self.first_derivatives(points)
-        shares = np.array([_CUBIC.lbasis(points.T, i)[0] for i in range(10)]) * weights
-        tests = derivatives.transpose(0, 2, 1)[None, :, None] * shares[:, None]
+        cubics = np.array([_CUBIC.lbasis(points.T, i)[0] for i in range(10)]) * weights
+        tests = derivatives.transpose(0, 2, 1)[None, :, None] * cubics[:, None]
         return (tests @ derivatives[:, None, None]).reshape(-1, self.count**2)
 
     def integrate_cubics(self, densities: Array) -> Array:
@@ -87,8 +89,8 @@ class ReferenceTriangle(ReferenceElement):
 
 def _nodes(degree: int) -> Array:
     """Return the nodes of a Lagrange triangle: the vertices, then each side, then the interior."""
-    spread = lobatto(degree + 1)[0][multi_indices(degree)]
-    return (spread + (1 - spread.sum(axis=1, keepdims=True)) / 3)[:, 1:]
+    lobatto_points = lobatto(degree + 1)[0][multi_indices(degree)]
+    return (lobatto_points + (1 - lobatto_points.sum(axis=1, keepdims=True)) / 3)[:, 1:]
 
 
 @cache

@@ -11,7 +11,7 @@ from ...util import checks
 from ..elements.cell_checks import usable_triangle
 from ..elements.tri_bernstein import ElementTriBernstein
 from .meshes import automatic_triangles
-from .space import CellElements
+from .space import DEFAULT_UNKNOWNS_A_SIDE, CellElements
 from .triangle import ReferenceTriangle, bernstein_triangle
 
 _LAGRANGE = skfem.ElementTriP1, skfem.ElementTriP2, skfem.ElementTriP3, skfem.ElementTriP4
@@ -48,7 +48,8 @@ class TriangleElements(CellElements):
     """
 
     shape = TRIANGLE
-    stable_family, max_degree = "bernstein", ElementTriBernstein.max_degree
+    stable_family = "bernstein"
+    max_degree = ElementTriBernstein.max_degree
 
     def _of_family(self, name: str, degree: int) -> ReferenceTriangle:
         families = {"bernstein": _bernstein, "lagrange": _lagrange}
@@ -60,5 +61,6 @@ class TriangleElements(CellElements):
         return ReferenceTriangle(usable_triangle(element))
 
     def _automatic_mesh(self, equation: TwoFactorEquation, degree: int) -> CellMesh:
-        cells = self.cells or max(96 // equation.problem.cell_divisor // max(degree, 2), 8)
+        unknowns = DEFAULT_UNKNOWNS_A_SIDE // equation.problem.cell_divisor
+        cells = self.cells or max(unknowns // max(degree, 2), 8)
         return automatic_triangles(equation, cells, graded=self.mesh == "graded")

@@ -20,34 +20,39 @@ class CellFit:
     """
 
     def __init__(self, element: ReferenceElement, maps: CellMaps, cells: Array, points: Array) -> None:
-        self._cell, self._geometry, self._cells, self._points = element, maps, cells, points
+        self._element = element
+        self._maps = maps
+        self._cells = cells
+        self._points = points
 
     @cached_property
     def samples(self) -> Array:
         """The positions in each cell at which a coefficient is to be given."""
-        return self._geometry.positions(self._cell.nodes, self._cells)
+        return self._maps.positions(self._element.nodes, self._cells)
 
     @property
     def points(self) -> Array:
         """The positions of the quadrature points."""
-        return self._geometry.positions(self._points, self._cells)
+        return self._maps.positions(self._points, self._cells)
 
     @cached_property
     def _inverses(self) -> Array:
-        return self._geometry.metric(self._points, self._cells)[0]
+        return self._maps.metric(self._points, self._cells)[0]
 
     @cached_property
-    def _maps(self) -> Array:
-        tables = self._cell.first_derivatives(self._points)
-        return (tables @ np.linalg.inv(self._cell.at_nodes)).transpose(0, 2, 1)
+    def _from_samples(self) -> Array:
+        tables = self._element.first_derivatives(self._points)
+        return (tables @ np.linalg.inv(self._element.at_nodes)).transpose(0, 2, 1)
 
     def values(self, sampled: Array) -> Array:
         """Return a coefficient at the quadrature points."""
-        return sampled @ self._maps[0]
+        return sampled @ self._from_samples[0]
 
     def slopes(self, sampled: Array, factor: int) -> Array:
         """Return its derivative there, in one coordinate."""
-        return (np.moveaxis(self._inverses[..., factor], -1, 0) * (sampled @ self._maps[1:])).sum(axis=0)
+        return (np.moveaxis(self._inverses[..., factor], -1, 0) * (sampled @ self._from_samples[1:])).sum(
+            axis=0
+        )
 
 
 @singledispatch

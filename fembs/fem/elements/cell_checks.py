@@ -96,10 +96,8 @@ def _unusable_quadrilateral(element: skfem.Element) -> str | None:
         return f"its functions are not polynomials of degree {degree} in each variable"
     if np.linalg.matrix_rank(values) < values.shape[1]:
         return "its functions are not independent"
-    if (
-        _misfit(values, table[:, np.add.outer(range(degree + 1), range(degree + 1)).ravel() <= degree])
-        > _ROUNDING
-    ):
+    total_degrees = np.add.outer(range(degree + 1), range(degree + 1)).ravel()
+    if _misfit(values, table[:, total_degrees <= degree]) > _ROUNDING:
         return f"it does not hold the polynomials of degree {degree}"
     return _mismatched_sides(element, DIRECTED_SIDES.tolist(), degree + 2, noise)
 
@@ -108,10 +106,11 @@ def _mismatched_sides(
     element: skfem.Element, sides: Sequence[Sequence[int]], pieces: int, noise: float
 ) -> str | None:
     """Any side of a cell may meet any side of its neighbour, so all must carry the same functions."""
-    shares, corners = np.linspace(0, 1, pieces + 1)[:, None], element.refdom.p.T
+    fractions = np.linspace(0, 1, pieces + 1)[:, None]
+    corners = element.refdom.p.T
     traces = []
     for side, (first, second) in enumerate(sides):
-        on_side = values_of(element, (1 - shares) * corners[first] + shares * corners[second])
+        on_side = values_of(element, (1 - fractions) * corners[first] + fractions * corners[second])
         own = [first, second, *(len(sides) + side * element.facet_dofs + np.arange(element.facet_dofs))]
         traces.append(on_side[:, own])
         if max(np.abs(np.delete(on_side, own, axis=1)).max(), np.abs(traces[-1] - traces[0]).max()) > noise:

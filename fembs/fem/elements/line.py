@@ -11,6 +11,13 @@ from ...util import checks, limits
 from ...util.arrays import Array
 
 
+def hat_function(x: Array, vertex: int) -> tuple[Array, Array]:
+    """Return 1 − x for vertex 0, or x for vertex 1, with its derivative."""
+    if vertex == 0:
+        return 1.0 - x, -np.ones_like(x)
+    return x + 0.0, np.ones_like(x)
+
+
 class ElementLine(ElementH1):
     """A continuous element of any degree p on [0, 1]: left vertex, right vertex, then p − 1 bubbles."""
 

@@ -14,11 +14,11 @@ from .line_hermite import ElementLineHermite
 
 _ROUNDING = 1e-8
 _POINTS = 80
-"""Enough to integrate, and to tell apart, the functions of the highest degree."""
+"""So many Gauss points integrate products of functions of the highest degree, and tell them apart."""
 
 
 class ElementLinePp(skfem.ElementLinePp):
-    """scikit-fem's element without its cache, which takes any points of the same number for the last ones."""
+    """scikit-fem's element without its cache, which mistakes new points for old ones of the same count."""
 
     def lbasis(self, points: Array, index: int) -> tuple[Array, Array]:
         """Return one local basis function and its gradient."""
@@ -85,7 +85,8 @@ def _unusable_functions(element: skfem.Element) -> str | None:
         return "it must have exactly one function that is not zero at each end of a cell, left then right"
     if abs(ends[0, 0] - ends[1, 1]) > noise[0]:
         return "its functions do not match at the vertex between two cells"
-    span, lines = np.linalg.qr(values)[0], np.vander(x, 2)
+    span = np.linalg.qr(values)[0]
+    lines = np.vander(x, 2)
     if np.abs(lines - span @ (span.T @ lines)).max() > _ROUNDING:
         return "it does not hold the linear functions"
 

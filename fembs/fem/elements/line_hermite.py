@@ -24,7 +24,7 @@ class ElementLineHermite(skfem.ElementLineHermite):
     def gbasis(
         self, mapping: skfem.Mapping, points: Array, index: int, tind: Array | None = None
     ) -> tuple[skfem.DiscreteField]:
-        """Return one function on the cells `tind`, with two derivatives. A slope's scales with the width."""
+        """Return one function on the cells `tind`, with two derivatives. Slope functions scale with h."""
         widths = 1 / mapping.invDF(points, tind)[0, 0]
         value, slope, curvature = (
             _FUNCTIONS[index].deriv(order)(points[0]) * widths ** (index % 2 - order) for order in range(3)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ...util.arrays import Array
-from .line import ElementLine
+from .line import ElementLine, hat_function
 
 
 class ElementLineLegendre(ElementLine):
@@ -24,7 +24,7 @@ class ElementLineLegendre(ElementLine):
     def shape_function(self, x: Array, index: int) -> tuple[Array, Array]:
         """Return a vertex function or a bubble, with (Pⱼ₊₂ − Pⱼ)′ = (2j + 3) Pⱼ₊₁."""
         if index < 2:
-            return (x + 0.0, np.ones_like(x)) if index else (1.0 - x, -np.ones_like(x))
+            return hat_function(x, index)
         j, y = index - 2, 2.0 * x - 1
         norm = math.sqrt(8 * j + 12)
         low, middle, high = legvander(np.ravel(y), j + 2)[:, j:].T.reshape(3, *np.shape(y))

@@ -1,10 +1,9 @@
 """The modified Legendre basis, as Hossan, Hossain and Islam print it."""
 
-import numpy as np
 from numpy.polynomial import Legendre
 
 from ...util.arrays import Array
-from .line import ElementLine
+from .line import ElementLine, hat_function
 
 
 class ElementLineLegendreLiteral(ElementLine):
@@ -24,6 +23,6 @@ class ElementLineLegendreLiteral(ElementLine):
     def shape_function(self, x: Array, index: int) -> tuple[Array, Array]:
         """Return a vertex function or a bubble."""
         if index < 2:
-            return (x + 0.0, np.ones_like(x)) if index else (1.0 - x, -np.ones_like(x))
+            return hat_function(x, index)
         bubble = Legendre.basis(1) * (Legendre.basis(index - 1) - 1)
         return bubble(x), bubble.deriv()(x)

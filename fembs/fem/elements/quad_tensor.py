@@ -1,9 +1,7 @@
 """Tensor products of a line element, on quadrilaterals."""
 
-from typing import Any
-
 import numpy as np
-from skfem import DiscreteField, ElementH1
+from skfem import DiscreteField, ElementH1, Mapping
 from skfem.refdom import RefQuad
 
 from ...util.arrays import Array
@@ -24,8 +22,11 @@ class ElementQuadTensor(ElementH1):
     nodal_dofs = 1
 
     def __init__(self, line: ElementLine) -> None:
-        self.line, self.degree, self.maxdeg = line, line.degree, 2 * line.degree
-        self.facet_dofs, self.interior_dofs = self.degree - 1, (self.degree - 1) ** 2
+        self.line = line
+        self.degree = line.degree
+        self.maxdeg = 2 * line.degree
+        self.facet_dofs = self.degree - 1
+        self.interior_dofs = (self.degree - 1) ** 2
         self.dofnames = ["u"] * (1 + self.facet_dofs + self.interior_dofs)
         self._factors = tensor_indices(self.degree)
         self.doflocs = line.doflocs[self._factors, 0]
@@ -35,17 +36,18 @@ class ElementQuadTensor(ElementH1):
         (f, df), (g, dg) = map(self.line.shape_function, X, self._factors[i].tolist())
         return f * g, np.array([df * g, f * dg])
 
-    def gbasis(self, mapping: Any, X: Array, i: int, tind: Array | None = None) -> tuple[DiscreteField]:
+    def gbasis(self, mapping: Mapping, X: Array, i: int, tind: Array | None = None) -> tuple[DiscreteField]:
         """Return function i on each cell, mirrored along a side that the cell's neighbour runs against."""
         (own,) = super().gbasis(mapping, X, i, tind)
         if not 4 <= i < 4 + 4 * self.facet_dofs:
             return (own,)
-        mesh, side = mapping.mesh, (i - 4) // self.facet_dofs
+        mesh = mapping.mesh
+        side = (i - 4) // self.facet_dofs
         starts = np.empty(mesh.facets.shape[1], dtype=int)
         starts[mesh.t2f] = mesh.t[DIRECTED_SIDES[:, 0]]
-        backwards = (starts[mesh.t2f[side]] != mesh.t[DIRECTED_SIDES[side, 0]])[
-            slice(None) if tind is None else tind
-        ]
+        backwards = starts[mesh.t2f[side]] != mesh.t[DIRECTED_SIDES[side, 0]]
+        if tind is not None:
+            backwards = backwards[tind]
         if not backwards.any():
             return (own,)
         mirrored = X.copy()
@@ -54,11 +56,8 @@ class ElementQuadTensor(ElementH1):
         slopes[side % 2] *= -1
         gradient = (mapping.invDF(X, tind) * slopes.reshape(2, 1, -1, X.shape[-1])).sum(axis=0)
         backwards = backwards[:, None]
-        return (
-            DiscreteField(
-                np.where(backwards, value, np.asarray(own)), np.where(backwards, gradient, own.grad)
-            ),
-        )
+        value = np.where(backwards, value, np.asarray(own))
+        return (DiscreteField(value, np.where(backwards, gradient, own.grad)),)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.line!r})"

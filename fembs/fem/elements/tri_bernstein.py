@@ -2,10 +2,9 @@
 
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
-from skfem import DiscreteField, ElementH1
+from skfem import DiscreteField, ElementH1, Mapping
 from skfem.refdom import RefTri
 
 from ...util import checks
@@ -20,7 +19,8 @@ def multi_indices(degree: int) -> Array:
     """
     if degree <= 0:
         return np.zeros((degree + 1, 3), dtype=int)
-    unit, inner = np.eye(3, dtype=int), range(1, degree)
+    unit = np.eye(3, dtype=int)
+    inner = range(1, degree)
     edges = [(degree - k) * unit[a] + k * unit[b] for a, b in RefTri.facets for k in inner]
     interior = [(degree - j - k, j, k) for j in inner for k in range(1, degree - j)]
     return np.array([*degree * unit, *edges, *interior])
@@ -75,7 +75,8 @@ class ElementTriBernstein(ElementH1):
 
     def __init__(self, degree: int) -> None:
         self.degree = self.maxdeg = checks.integer("degree", degree, at_least=1, at_most=self.max_degree)
-        self.facet_dofs, self.interior_dofs = degree - 1, (degree - 1) * (degree - 2) // 2
+        self.facet_dofs = degree - 1
+        self.interior_dofs = (degree - 1) * (degree - 2) // 2
         self.dofnames = ["u"] * (1 + self.facet_dofs + self.interior_dofs)
         self.doflocs = multi_indices(degree)[:, 1:] / degree
 
@@ -85,7 +86,7 @@ class ElementTriBernstein(ElementH1):
         lower = bernstein_table(self.degree - 1, X[0], X[1])
         return bernstein_table(self.degree, X[0], X[1])[i], np.tensordot(slopes, lower, axes=1)
 
-    def gbasis(self, mapping: Any, X: Array, i: int, tind: Any = None) -> tuple[Any]:
+    def gbasis(self, mapping: Mapping, X: Array, i: int, tind: Array | None = None) -> tuple[DiscreteField]:
         """Return function i on each cell, mirrored along those edges that the cell lists backwards."""
         (own,) = super().gbasis(mapping, X, i, tind)
         if not 3 <= i < 3 + 3 * self.facet_dofs:

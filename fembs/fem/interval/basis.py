@@ -39,7 +39,9 @@ class IntervalBasis:
     """
 
     def __init__(self, nodes: Array, degrees: Array, series: Array, per_vertex: ArrayLike) -> None:
-        self.nodes, self.degrees, self.series = nodes, degrees, series
+        self.nodes = nodes
+        self.degrees = degrees
+        self.series = series
         self.per_vertex = shared = int(np.asarray(per_vertex))
         self._distinct = np.unique(degrees).tolist()
         starts = np.append(0, np.cumsum(degrees + 1 - shared))
@@ -85,7 +87,9 @@ class IntervalBasis:
         cells = locate(self.nodes, x)
         left = self.nodes[cells]
         widths = self.nodes[cells + 1] - left
-        local, degrees, columns = (x - left) / widths, self.degrees[cells], self.dofs[cells]
+        local = (x - left) / widths
+        degrees = self.degrees[cells]
+        columns = self.dofs[cells]
         if len(self._distinct) == 1:
             values = self.tabulate(self._distinct[0], local, derivative)
         else:
@@ -94,7 +98,8 @@ class IntervalBasis:
                 here = degrees == degree
                 values[here, : degree + 1] = self.tabulate(degree, local[here], derivative)
         values = values * self.scales(cells) / widths[:, None] ** derivative
-        used, starts = columns >= 0, np.append(0, np.cumsum(degrees + 1))
+        used = columns >= 0
+        starts = np.append(0, np.cumsum(degrees + 1))
         return sparse.csr_array((values[used], columns[used], starts), shape=(len(x), self.size))
 
     def recover(self, x: Array, derivative: int = 0) -> Matrix:

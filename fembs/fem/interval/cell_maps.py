@@ -20,7 +20,9 @@ def nodal_basis(basis: IntervalBasis) -> Nodal:
     """Return the change to the Lagrange basis on each cell's Gauss-Lobatto points."""
     if basis.per_vertex == 2:
         return _spline_nodal(basis)
-    points, widths, vandermondes = np.empty(basis.size), np.diff(basis.nodes), {}
+    points = np.empty(basis.size)
+    widths = np.diff(basis.nodes)
+    vandermondes = {}
     for degree, cells in basis.by_degree():
         local = np.array([0, 1, *lobatto(degree + 1)[0][1:-1]])
         vandermondes[degree] = basis.tabulate(degree, local)
@@ -41,7 +43,8 @@ def _spline_nodal(basis: IntervalBasis) -> Nodal:
     offsets = np.column_stack([np.append(0, -thirds), np.append(thirds, 0)])
     # At an end the value comes first, since a boundary condition may take its row.
     offsets[-1] = 0, -thirds[-1]
-    blocks, vertices = np.stack([np.ones_like(offsets), offsets], axis=-1), np.arange(len(offsets) + 1)
+    blocks = np.stack([np.ones_like(offsets), offsets], axis=-1)
+    vertices = np.arange(len(offsets) + 1)
     values, coefficients = (
         sparse.csr_array(sparse.bsr_array((each, vertices[:-1], vertices)))
         for each in (blocks, np.linalg.inv(blocks))
@@ -51,9 +54,11 @@ def _spline_nodal(basis: IntervalBasis) -> Nodal:
 
 def embedding(basis: IntervalBasis, highest: IntervalBasis) -> Matrix:
     """Return the matrix P that writes each function of a basis in that of its highest degree."""
-    richest, blocks = basis.series[-1], {}
+    richest = basis.series[-1]
+    blocks = {}
     for (degree, _), padded in zip(basis.by_degree(), basis.series, strict=True):
-        series, block = padded[:, : degree + 1], np.eye(richest.shape[1], degree + 1)
+        series = padded[:, : degree + 1]
+        block = np.eye(richest.shape[1], degree + 1)
         if degree + 1 < len(block):
             # The vertices keep their unknowns exactly, and the bubbles make up the rest.
             block[2:] = 0

@@ -16,10 +16,11 @@ from ...util.arrays import Array, Matrix
 from .galerkin import Galerkin
 
 PENALTY = 4.0
+"""The default C in η = C a p²/h. Stability needs about 1, and the margin is empirical."""
 MOST_PENALTY = 1e6
 """Rounding errors grow in proportion to the penalty."""
 _MARGIN = 1.1
-"""At the least stable penalty one mode never decays, so a user's has to be above it by this factor."""
+"""At the least stable penalty one mode never decays, so a user's penalty must be this factor larger."""
 
 
 @BilinearForm
@@ -45,8 +46,10 @@ class InteriorPenalty(Galerkin):
 
     def set_penalty(self, penalty: float) -> None:
         """Take a user's penalty, unless it is too small for the diffusion to damp each mode."""
-        shares = [0.5] if self.equation.steady else [1e-6, 0.25, 0.5, 0.75, 1 - 1e-6]
-        least = _MARGIN * max(self._least_penalty(share * self.equation.problem.maturity) for share in shares)
+        fractions = [0.5] if self.equation.steady else [1e-6, 0.25, 0.5, 0.75, 1 - 1e-6]
+        least = _MARGIN * max(
+            self._least_penalty(fraction * self.equation.problem.maturity) for fraction in fractions
+        )
         if penalty < least:
             raise InputError(
                 f"penalty is {penalty:g}, which is too small to be safely stable on this mesh; take at least "
@@ -66,7 +69,8 @@ class InteriorPenalty(Galerkin):
         For given jumps, the least value over each cell's slope is a quadratic form in the jumps at its two
         ends. That leaves the largest eigenvalue of a tridiagonal matrix.
         """
-        widths, tiny = np.diff(self.nodes), np.finfo(float).tiny ** 0.25
+        widths = np.diff(self.nodes)
+        tiny = np.finfo(float).tiny ** 0.25
         if len(widths) < 2:
             return 0.0
         inside = np.maximum(self.equation.coefficients(self._fit.points, tau)[0], tiny)
@@ -78,21 +82,23 @@ class InteriorPenalty(Galerkin):
             responses[cells] = ends @ np.linalg.inv((slopes.T * weights[:, None]) @ slopes) @ ends.T / 4
         factors = np.sqrt(self.equation.coefficients(self.nodes[1:-1], tau)[0] / self._inverse_lengths)
         diagonal = factors**2 * (responses[:-1, 1, 1] + responses[1:, 0, 0])
-        beside = factors[:-1] * factors[1:] * responses[1:-1, 0, 1]
-        return float(eigvalsh_tridiagonal(diagonal, beside, "i", (len(beside),) * 2)[0])
+        off_diagonal = factors[:-1] * factors[1:] * responses[1:-1, 0, 1]
+        return float(eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (len(off_diagonal),) * 2)[0])
 
     def operator(self, tau: float) -> Matrix:
         """Return A(τ): the cells' terms and those of the vertices between them."""
         diffusion, drift, _ = self.equation.coefficients(self.nodes, tau)
         # The cells' form is integrated by parts, which takes a′ from the drift.
-        diffusion, drift = diffusion[1:-1], (drift - np.gradient(diffusion, self.nodes))[1:-1]
+        drift = (drift - np.gradient(diffusion, self.nodes))[1:-1]
+        diffusion = diffusion[1:-1]
         penalty = self.penalty * diffusion * self._inverse_lengths
         return super().operator(tau) + self._facets(diffusion=diffusion, drift=drift, penalty=penalty)
 
     @cached_property
     def _traces(self) -> list[tuple[Array, Array, Array]]:
         """The unknowns, values and slopes on the left and the right of each vertex, as (function, vertex)."""
-        widths, traces = np.diff(self.nodes), []
+        widths = np.diff(self.nodes)
+        traces = []
         for end, cells in ((1.0, slice(None, -1)), (0.0, slice(1, None))):
             values, slopes = (self.cell.tabulate(np.array([end]), order).T for order in (0, 1))
             traces.append((self._highest.dofs[cells].T, values + 0 * widths[cells], slopes / widths[cells]))

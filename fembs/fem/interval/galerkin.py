@@ -25,6 +25,7 @@ from .reference import ReferenceCell
 from .weak_form import CoefficientFit, interval_form
 
 _FURTHER_POINTS = 10
+"""The Gauss points, beyond the degree, for a user's form. Empirical."""
 
 
 class Galerkin(Discretisation):
@@ -52,13 +53,17 @@ class Galerkin(Discretisation):
         own: OwnForms | None = None,
         functions: IntervalBasis | None = None,
     ) -> None:
-        self.equation, self.cell, self.nodes = equation, cell, nodes
+        self.equation = equation
+        self.cell = cell
+        self.nodes = nodes
         self.degree = cell.count - 1
         self._highest = interval_basis({self.degree: cell}, nodes, np.full(len(nodes) - 1, self.degree))
         self.functions = functions or self._highest
-        self.degrees, self.dofs = self.functions.degrees, self.functions.dofs
+        self.degrees = self.functions.degrees
+        self.dofs = self.functions.dofs
         self._embedding = None if functions is None else embedding(functions, self._highest)
-        self._fit, self._tabulated = CoefficientFit(cell, nodes), not equation.steady
+        self._fit = CoefficientFit(cell, nodes)
+        self._tabulated = not equation.steady
         self.mass = self._projection_mass = self.assemble(forms.mass)
         self.edges = {"lower": self._edge(0), "upper": self._edge(-1)}
         self.steady = equation.steady
@@ -68,9 +73,8 @@ class Galerkin(Discretisation):
             self.steady = self.steady and not self._own_operator.reads_time(equation.problem.maturity)
             self.has_own_forms = True
         if own is not None and own.mass not in (None, forms.mass):
-            self.mass = self._restricted(
-                constant_mass([self._assembler("mass", own.mass)], equation.problem.maturity)
-            )
+            own_mass = constant_mass([self._assembler("mass", own.mass)], equation.problem.maturity)
+            self.mass = self._restricted(own_mass)
             self.has_own_forms = True
         self._bounds = [] if self.has_own_forms else on_ends(self, equation)
         self.mass = sum((bound.mass for bound in self._bounds), self.mass)
@@ -113,7 +117,7 @@ class Galerkin(Discretisation):
         return basis, renumbered
 
     def _restricted(self, matrix: Matrix) -> Matrix:
-        """Return a matrix of the highest degree as one of our own space."""
+        """Return Pᵀ B P, for a matrix B that was assembled in the highest degree."""
         if self._embedding is None:
             return matrix
         return sparse.csr_array(self._embedding.T @ (matrix @ self._embedding))
@@ -127,7 +131,8 @@ class Galerkin(Discretisation):
 
     @cached_property
     def _pattern(self) -> tuple[Array, Array, Array]:
-        dofs, size = self._highest.dofs, self._highest.size
+        dofs = self._highest.dofs
+        size = self._highest.size
         distinct, slots = np.unique((dofs[:, :, None] * size + dofs[:, None, :]).ravel(), return_inverse=True)
         return slots, distinct % size, np.searchsorted(distinct, np.arange(size + 1) * size)
 
@@ -192,7 +197,7 @@ class Galerkin(Discretisation):
 
 
 def interval_basis(cells: Mapping[int, ReferenceCell], nodes: Array, degrees: Array) -> IntervalBasis:
-    """Return the basis that has on each cell the element of its degree. `cells` has those that occur."""
+    """Return the basis with the given degree on each cell. `cells` has the element of each such degree."""
     series = np.zeros((len(cells), max(len(cell.series) for cell in cells.values()), max(cells) + 1))
     for padded, degree in zip(series, sorted(cells), strict=True):
         padded[: len(cells[degree].series), : degree + 1] = cells[degree].series

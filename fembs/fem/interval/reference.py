@@ -14,7 +14,7 @@ from ...util.arrays import Array
 from ..elements.line import ElementLine
 from ..quadrature import gauss, lobatto
 
-# u and v as the two unit derivatives (1, 0) and (0, 1) of value and slope, on axes 0 and 1.
+# A form is evaluated on the two unit vectors (value, slope) = (1, 0) and (0, 1), for each of u and v.
 _VALUE, _SLOPE = np.eye(2)
 
 
@@ -40,6 +40,7 @@ class ReferenceCell:
         self.points, self.weights = gauss(self.degree + 2)
 
     def _fit(self, element: Element) -> Array:
+        """Interpolate the functions in rising degrees, until they also match at three other points."""
         for degree in (max(int(element.maxdeg), 1), 12, 24, 48):
             x = np.concatenate([lobatto(degree + 1)[0], [0.123, 0.618, 0.907]])
             try:
@@ -62,7 +63,8 @@ class ReferenceCell:
 
     def dofs(self, cells: Array) -> Array:
         """Return the cells' unknowns, numbered from left to right so that every matrix is banded."""
-        nodal, interior = self.element.nodal_dofs, self.element.interior_dofs
+        nodal = self.element.nodal_dofs
+        interior = self.element.interior_dofs
         stride = nodal + interior
         local = np.concatenate([np.arange(nodal), stride + np.arange(nodal), nodal + np.arange(interior)])
         return cells[..., None] * stride + local
@@ -70,11 +72,10 @@ class ReferenceCell:
     @cached_property
     def _products(self) -> Array:
         derivatives = np.stack([self.tabulate(self.points, derivative) for derivative in (0, 1)])
-        return np.einsum("aqj,bqi,q->abqij", derivatives, derivatives, self.weights).reshape(
-            -1, self.count**2
-        )
+        products = np.einsum("aqj,bqi,q->abqij", derivatives, derivatives, self.weights)
+        return products.reshape(-1, self.count**2)
 
-    def cell_matrices(self, form: BilinearForm, nodes: Array, **coefficients: Any) -> Array:
+    def cell_matrices(self, form: BilinearForm, nodes: Array, **coefficients: float | Array) -> Array:
         """Return the cell matrices of a scikit-fem form, all at once, for repeated assembly.
 
         A form is linear in (u, u′) and in (v, v′) at each point. Evaluating it on unit values leaves one
@@ -103,7 +104,7 @@ class ReferenceCell:
         return self.fit_at(self.points)
 
     def fit_at(self, points: Array) -> tuple[Array, Array, Array]:
-        """Return the same for other quadrature points."""
+        """Return `coefficient_fit` for other quadrature points."""
         degree = self.degree + 1
         samples = lobatto(degree + 1)[0]
         series = np.linalg.inv(legendre.legvander(2 * samples - 1, degree))

@@ -32,6 +32,7 @@ DEFAULT_DEGREE = 4
 
 
 def _lagrange(degree: int) -> Element:
+    # Our own element is made first because it checks the degree.
     own = ElementLineLagrange(degree)
     return {1: ElementLineP1(), 2: ElementLineP2()}.get(degree, own)
 
@@ -132,7 +133,7 @@ class FiniteElements(LineSpace, OwnForms):
 
     @property
     def resolution(self) -> float:  # type: ignore[override]
-        """Cells per unit of the grading's measure, by default: low degrees need many more."""
+        """Cells per unit of the grading's measure, by default. The numbers are empirical."""
         element = self.make_element()
         if element.nodal_dofs == 2:
             # A cell has only two unknowns, and cannot follow a jump in gamma.
@@ -142,9 +143,10 @@ class FiniteElements(LineSpace, OwnForms):
     @property
     def unknowns_per_cell(self) -> int:
         """The mean degree; one more for a discontinuous element, and one fewer for Hermite's."""
-        element, degrees = self.make_element(), self.cell_degrees
-        spared = 0 if degrees is None else math.floor(degrees.max() - degrees.mean())
-        return int(element.nodal_dofs + element.interior_dofs) - spared
+        element = self.make_element()
+        degrees = self.cell_degrees
+        below_highest = 0 if degrees is None else math.floor(degrees.max() - degrees.mean())
+        return int(element.nodal_dofs + element.interior_dofs) - below_highest
 
     def make_element(self, degree: int | None = None) -> Element:
         """Return the scikit-fem element of a degree, by default the highest."""
@@ -153,8 +155,10 @@ class FiniteElements(LineSpace, OwnForms):
         if not isinstance(self.element, str):
             return without_cache(self.element if degree is None else of_degree(self.element, degree))
         family = checks.choice("element", self.element, ELEMENTS)
-        default = 3 if family is _hermite else DEFAULT_DEGREE
-        return family(next(each for each in (degree, self.degree, default) if each is not None))  # type: ignore[arg-type]
+        given = self.degree if degree is None else degree
+        if given is None:
+            return family(3 if family is _hermite else DEFAULT_DEGREE)
+        return family(given)  # type: ignore[arg-type]
 
     def _degrees_between(self, spots: Array) -> Array | None:
         """Return the listed degrees for cells that cut or divide those of a given mesh."""
@@ -169,16 +173,18 @@ class FiniteElements(LineSpace, OwnForms):
         return dataclasses.replace(self, cells=None, mesh=spots, degree=degree)
 
     def discretise(self, equation: OneFactorEquation) -> Discretisation:
-        """Lay the space on an equation."""
+        """Discretise an equation in this space."""
         cell = reference_cell(self.make_element())
         cells = self.cell_count(equation)
         continuous = bool(cell.element.nodal_dofs)
         if cells * cell.count**2 * (1 if continuous else 5) > limits.MAX_MATRIX_ENTRIES:
+            up_to = "up to " if isinstance(self.degree, tuple) else ""
             raise InputError(
-                f"{cells:,} cells of degree {'up to ' * isinstance(self.degree, tuple)}{cell.count - 1} need "
+                f"{cells:,} cells of degree {up_to}{cell.count - 1} need "
                 f"more than {limits.MAX_MATRIX_ENTRIES:,} matrix entries; use fewer cells or a lower degree"
             )
-        nodes, functions = self.nodes(equation), None
+        nodes = self.nodes(equation)
+        functions = None
         if (degrees := self._degrees_between(equation.state(nodes))) is not None:
             by_degree = {p: reference_cell(self.make_element(p)) for p in np.unique(degrees).tolist()}
             cell = by_degree[max(by_degree)]

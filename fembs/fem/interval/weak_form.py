@@ -28,7 +28,8 @@ class CoefficientFit:
         samples, self._to_values, self._to_slopes = (
             cell.coefficient_fit if rule is None else cell.fit_at(rule)
         )
-        left, self._widths = nodes[:-1, None], np.diff(nodes)[:, None]
+        left = nodes[:-1, None]
+        self._widths = np.diff(nodes)[:, None]
         self.samples = left + self._widths * samples
         self.points = left + self._widths * (cell.points if rule is None else rule)
 
