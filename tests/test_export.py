@@ -41,13 +41,13 @@ def test_vtk_finds_the_formula_in_snapshot_and_surface(put, tmp_path, suffix, t)
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_command_writes_every_method(run, tmp_path, method):
-    assert run(f"solve {PUT_FLAGS} --method {method} --out", tmp_path / "put.vtu").code == 0
+    assert run(f"solve {PUT_FLAGS} --method {method} --steps 8 --out", tmp_path / "put.vtu").code == 0
     found = read(tmp_path / "put.vtu")
     exact = fembs.closed_form(PUT, MODEL, spot=found["S"])
     assert list(found)[2:] == [*GREEKS, "exact", "error"]
     assert found["exact"] == pytest.approx(exact.value)
     assert found["error"] == pytest.approx(found["value"] - exact.value)
-    solution = fembs.solve(PUT, MODEL, space=method, spot=100)
+    solution = fembs.solve(PUT, MODEL, space=method, spot=100, steps=8)
     assert (found["S"][0], found["S"][-1]) == solution.domain
     for name in GREEKS:
         assert found[name] == pytest.approx(getattr(solution, name)(found["S"]))

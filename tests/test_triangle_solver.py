@@ -15,10 +15,12 @@ from two_factor_support import (
     PAIR,
     PAIRS,
     UNEVEN,
+    growing_wave,
     manufactured,
     manufactured_error,
     ratio_model,
     shuffled_mesh,
+    wave_errors,
 )
 
 import fembs
@@ -39,28 +41,16 @@ AMERICAN_EXCHANGE = replace(EXCHANGE, exercise=fembs.American())
 )
 def test_order_is_one_above_the_degree_on_a_shuffled_mesh(element, degree, coordinates):
     box, counts = ((50, 150), (50, 150)), [6, 12, 24]
-    exact, source = manufactured(UNEVEN, 0.05, 0.03)
-    payoff = fembs.TwoAssetPayoff(lambda x, y: exact(x, y, 1.0))
     spaces = [fembs.TriangleElements(element, degree=degree, mesh=shuffled_mesh(n, box)) for n in counts]
-    errors = [
-        manufactured_error(UNEVEN, payoff, box, exact, source, space, steps=4, coordinates=coordinates)
-        for space in spaces
-    ]
+    errors = wave_errors(spaces, box, coordinates)
     assert fitted_order(counts, errors) == pytest.approx(degree + 1, abs=0.25)
 
 
 @pytest.mark.parametrize("model", [HESTON, NOT_FELLER])
 def test_heston_needs_no_condition_at_zero_variance(model):
     box, counts = ((50, 150), (0, 0.5)), [4, 8, 16]
-    wave, source = manufactured(model, 0.03, 6.0, speed=0.0)
-
     # The payoff cannot depend on the variance, so the wave grows from nothing.
-    def exact(x, y, t):
-        return (1 - t) * wave(x, y, t)
-
-    def growing(x, y, t):
-        return (1 - t) * source(x, y, t) + wave(x, y, t)
-
+    exact, growing = growing_wave(model, 0.03, 6.0)
     spaces = [fembs.TriangleElements(degree=3, mesh=shuffled_mesh(n, box)) for n in counts]
     errors = [
         manufactured_error(model, fembs.Put(0), box, exact, growing, space, steps=2) for space in spaces

@@ -124,6 +124,19 @@ def manufactured(model, a, b, speed=1.0):
     return exact, source
 
 
+def growing_wave(model, a, b):
+    """V = (1 - t) sin(a x + b y), and the source that makes it a solution."""
+    wave, wave_source = manufactured(model, a, b, speed=0.0)
+
+    def exact(x, y, t):
+        return (1 - t) * wave(x, y, t)
+
+    def source(x, y, t):
+        return (1 - t) * wave_source(x, y, t) + wave(x, y, t)
+
+    return exact, source
+
+
 def manufactured_error(model, payoff, box, exact, source, space, **settings):
     solution = fembs.solve(
         fembs.Option(payoff, 1),
@@ -135,6 +148,22 @@ def manufactured_error(model, payoff, box, exact, source, space, **settings):
     )
     points = np.random.default_rng(0).uniform(*np.transpose(box), (4000, 2))
     return np.sqrt(np.mean((solution.profile(0.0).value(points) - exact(*points.T, 0.0)) ** 2))
+
+
+def wave_errors(spaces, box, coordinates):
+    """The errors of a manufactured wave under `UNEVEN`, in each space.
+
+    Projecting a payoff of one's own costs more than the solve. So only the wave in log coordinates starts
+    from one, and that in the spots grows linearly from a payoff of 0.
+    """
+    if coordinates == "log":
+        exact, source = manufactured(UNEVEN, 0.05, 0.03)
+        payoff = fembs.TwoAssetPayoff(lambda x, y: exact(x, y, 1.0))
+    else:
+        exact, source = growing_wave(UNEVEN, 0.05, 0.03)
+        payoff = fembs.Basket(fembs.Put(0))
+    settings = {"steps": 4, "coordinates": coordinates}
+    return [manufactured_error(UNEVEN, payoff, box, exact, source, space, **settings) for space in spaces]
 
 
 class WithIdleFactor(fembs.Model):

@@ -30,8 +30,9 @@ def defaultable_put(spot, t=0.0):
 @pytest.mark.parametrize("exercise", [None, fembs.American()])
 def test_our_own_forms_change_no_digit(exercise):
     option = Option(Put(100), 1, exercise=exercise)
-    plain = fembs.solve(option, MODEL)
-    given = fembs.solve(option, MODEL, space=FiniteElements(operator=fembs.log_operator, mass=fembs.mass))
+    plain = fembs.solve(option, MODEL, steps=10)
+    space = FiniteElements(operator=fembs.log_operator, mass=fembs.mass)
+    given = fembs.solve(option, MODEL, space=space, steps=10)
     for greek in ("value", "delta", "gamma", "theta"):
         assert np.array_equal(getattr(given, greek)(SPOTS), getattr(plain, greek)(SPOTS))
 

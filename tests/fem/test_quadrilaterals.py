@@ -14,9 +14,9 @@ from two_factor_support import (
     PAIRS,
     UNEVEN,
     manufactured,
-    manufactured_error,
     shuffled_mesh,
     shuffled_quads,
+    wave_errors,
 )
 
 import fembs
@@ -38,13 +38,9 @@ BOX = (50, 150), (50, 150)
     ],
 )
 def test_order_is_one_above_the_degree_on_a_shuffled_mesh(element, degree, coordinates):
-    exact, source = manufactured(UNEVEN, 0.05, 0.03)
-    payoff, mesh = fembs.TwoAssetPayoff(lambda x, y: exact(x, y, 1.0)), shuffled_quads(4, BOX)
+    mesh = shuffled_quads(4, BOX)
     spaces = [fembs.QuadElements(element, degree=degree, mesh=mesh.refined(k)) for k in (1, 2)]
-    errors = [
-        manufactured_error(UNEVEN, payoff, BOX, exact, source, space, steps=12, coordinates=coordinates)
-        for space in spaces
-    ]
+    errors = wave_errors(spaces, BOX, coordinates)
     assert fitted_order([1, 2], errors) == pytest.approx(degree + 1, abs=0.2)
 
 

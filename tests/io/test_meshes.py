@@ -120,6 +120,12 @@ def test_curved_sides_are_kept(tmp_path):
     assert area(mesh.refined(5)) == pytest.approx(2 + 4 / 3 * 0.8, abs=2e-3)
 
 
+def test_the_strike_is_a_node_of_the_ready_lines_that_say_so():
+    strikes = {"uniform": 100, "graded": 100, "papers/theta-iterative": 100, "papers/rbf": 10}
+    for name, strike in {**strikes, "papers/dufort-frankel-legendre": 40}.items():
+        assert np.abs(read_mesh(MESHES / f"{name}.msh").points - strike).min() < 1e-10
+
+
 def test_the_ready_lines_are_what_their_script_makes():
     for name, spots in runpy.run_path(str(MESHES / "make_meshes.py"))["LINES"].items():
         mesh = read_mesh(MESHES / name)

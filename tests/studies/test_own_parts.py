@@ -121,10 +121,14 @@ def test_each_contract_in_each_coordinate_system(part, contract, coordinates):
     assert solution.value(100) == pytest.approx(truth(fembs.Option(PUT.payoff, 1.0, **terms)), abs=2e-3)
 
 
+@pytest.fixture(scope="module")
+def named():
+    return fembs.study(PUT, MODEL, space=FiniteElements("legendre", degree=3), refine="p", levels=3)
+
+
 @pytest.mark.parametrize("family", [Monomial, ElementLineChebyshev, skfem.ElementLinePp])
-def test_a_study_in_p_gives_the_errors_of_any_other_basis_of_the_same_space(family):
+def test_a_study_in_p_gives_the_errors_of_any_other_basis_of_the_same_space(family, named):
     own = fembs.study(PUT, MODEL, space=FiniteElements(family(3)), refine="p", levels=3)
-    named = fembs.study(PUT, MODEL, space=FiniteElements("legendre", degree=3), refine="p", levels=3)
     assert own["degree"].tolist() == [3, 4, 5]
     assert own["l2"] == pytest.approx(named["l2"], rel=1e-4)
 
