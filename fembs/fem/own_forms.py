@@ -43,7 +43,7 @@ class OwnForms:
                 )
 
     @property
-    def forms(self) -> dict[str, Any]:
+    def forms(self) -> dict[str, OwnForm | None]:
         """The two arguments, to be passed on to another space."""
         return {"operator": self.operator, "mass": self.mass}
 
@@ -64,7 +64,7 @@ class OwnAssembler:
         name: str,
         form: OwnForm,
         basis: Basis,
-        keywords: Callable[[float], dict[str, Any]],
+        keywords: Callable[[float], dict[str, float | Array]],
         order: Array | None,
     ) -> None:
         self._name = name
@@ -73,7 +73,7 @@ class OwnAssembler:
         self._keywords = keywords
         self._order = order
 
-    def _call(self, keywords: dict[str, Any]) -> Any:
+    def _call(self, keywords: dict[str, float | Array]) -> Any:
         with np.errstate(all="ignore"):
             if isinstance(self._form, BilinearForm):
                 return self._form.assemble(self._basis, **keywords)
@@ -98,7 +98,7 @@ class OwnAssembler:
         matrix = matrix.astype(float)
         return matrix if self._order is None else matrix[self._order][:, self._order]
 
-    def _reason(self, error: Exception, keywords: dict[str, Any]) -> str:
+    def _reason(self, error: Exception, keywords: dict[str, float | Array]) -> str:
         given = f"it gets {', '.join(keywords)}"
         if isinstance(self._form, BilinearForm):
             given += ", and scikit-fem's x and h"

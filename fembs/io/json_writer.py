@@ -3,17 +3,16 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 
-def to_json(result: Mapping[str, Any]) -> str:
+def to_json(result: Mapping[str, object]) -> str:
     """Return one JSON object, with arrays as lists and with null for what is not finite."""
     return json.dumps(_plain(result))
 
 
-def _plain(value: object) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, Mapping):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, np.ndarray | np.generic):

@@ -3,7 +3,6 @@
 import math
 import warnings
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -52,7 +51,7 @@ class RadialBasis(CollocationSpace):
         Whether to correct the payoff's values next to each kink. Without that the order is two at best.
     """
 
-    kernel: Any = "mq"
+    kernel: str | Kernel = "mq"
     _: KW_ONLY
     shape: float | None = None
     fewest_cells = 4

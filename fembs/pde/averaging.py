@@ -89,8 +89,8 @@ class AveragingProblem(OneFactorProblem):
         if not (whole := float(self.forward.after(0.0))):
             return 0.0
         edges = np.union1d(np.linspace(0, self.last_fixing, _DEVIATION_PIECES + 1), self.schedule.event_dates)
-        shares = self.forward.after((edges[:-1] + edges[1:]) / 2) / whole
-        return float(np.sqrt(np.abs(np.diff(self.variance_curve.integral(edges))) @ shares**2))
+        fractions = self.forward.after((edges[:-1] + edges[1:]) / 2) / whole
+        return float(np.sqrt(np.abs(np.diff(self.variance_curve.integral(edges))) @ fractions**2))
 
     def theta(self, spots: Array, t: float | Array, value: Array, delta: Array, gamma: Array) -> Array:
         """Return rV − (r − q) SΔ − ½σ²S²Γ: the change in time as a fixed spot enters the average."""

@@ -159,8 +159,8 @@ class Problem:
 
     def discount_at(self, states: Array, start: float, end: float) -> Array:
         """Return the discount factor between two times, for states that stay where they are."""
-        shares, weights = np.polynomial.legendre.leggauss(4)
-        times = (start + end + (end - start) * shares[:, None]) / 2
+        points, weights = np.polynomial.legendre.leggauss(4)
+        times = (start + end + (end - start) * points[:, None]) / 2
         rates = self.coefficients(states.reshape(-1, self.factors), times).discount
         return np.exp(-(end - start) / 2 * weights @ rates)
 

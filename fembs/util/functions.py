@@ -11,7 +11,7 @@ from ..errors import InputError
 from .arrays import Array
 
 
-def sample(name: str, function: Callable[..., Any], *arguments: Any) -> Array:
+def sample(name: str, function: Callable[..., ArrayLike], *arguments: ArrayLike) -> Array:
     """Evaluate a user's function at broadcast arguments, whether or not it accepts arrays."""
     shape = np.broadcast(*arguments).shape
     flat = [np.full(shape, argument, dtype=float).ravel() for argument in arguments]
@@ -26,7 +26,7 @@ def sample(name: str, function: Callable[..., Any], *arguments: Any) -> Array:
     return values.reshape(shape)
 
 
-def sample_grid(name: str, function: Callable[..., Any], first: Array, second: Array) -> Array:
+def sample_grid(name: str, function: Callable[..., ArrayLike], first: Array, second: Array) -> Array:
     """Evaluate as `sample` does, but first try the arguments as they are, such as a row and a column.
 
     What depends on one argument alone is then computed once for each of its values. NumPy's warnings
@@ -41,7 +41,7 @@ def sample_grid(name: str, function: Callable[..., Any], first: Array, second: A
     return values if whole else sample(name, function, first, second)
 
 
-def _in_one_call(function: Callable[..., Any], arguments: list[Any]) -> Array | None:
+def _in_one_call(function: Callable[..., ArrayLike], arguments: list[Any]) -> Array | None:
     # A failure may only mean that the function takes scalars. A real fault shows again point by point.
     with contextlib.suppress(Exception):
         values = np.asarray(function(*arguments), dtype=float)
@@ -55,7 +55,7 @@ def _in_one_call(function: Callable[..., Any], arguments: list[Any]) -> Array | 
     return None
 
 
-def _time_by_time(function: Callable[..., Any], spots: Array, times: Array) -> Array | None:
+def _time_by_time(function: Callable[..., ArrayLike], spots: Array, times: Array) -> Array | None:
     values = np.empty_like(spots)
     for group in _groups_of_equal_time(times):
         part = _in_one_call(function, [spots[group], float(times[group[0]])])
@@ -65,7 +65,7 @@ def _time_by_time(function: Callable[..., Any], spots: Array, times: Array) -> A
     return values
 
 
-def _at_point(name: str, function: Callable[..., Any], point: tuple[float, ...]) -> float:
+def _at_point(name: str, function: Callable[..., ArrayLike], point: tuple[float, ...]) -> float:
     try:
         return float(np.asarray(function(*point)).item())
     except Exception as error:

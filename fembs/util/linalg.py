@@ -1,7 +1,5 @@
 """Direct factorisation of the matrices that the spaces produce."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
@@ -75,7 +73,7 @@ def _banded(bands: Array, below: int, above: int) -> Function:
     return lambda right: substitute(factors, below, above, right, pivots)[0]
 
 
-def _sparse(matrix: Any) -> Function:
+def _sparse(matrix: sparse.csc_array) -> Function:
     try:
         # Finite element patterns are symmetric, and a symmetric ordering keeps the fill low.
         factors = splu(

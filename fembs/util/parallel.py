@@ -6,9 +6,9 @@ import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ..errors import InputError
 from . import checks
@@ -79,7 +79,7 @@ def ordered_map(
     check_executor(executor)
     # Dask would otherwise hash every task's data to name it.
     options = {"pure": False} if "pure" in inspect.signature(executor.submit).parameters else {}
-    waiting: deque[Any] = deque()
+    waiting: deque[Future[Result]] = deque()
     try:
         for task in tasks:
             waiting.append(executor.submit(function, task, **options))

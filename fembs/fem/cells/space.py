@@ -46,7 +46,7 @@ class CellElements(Space, OwnForms):
         The family that is best conditioned at a high degree, and the highest degree that it takes.
     """
 
-    element: Any = "bernstein"
+    element: str | skfem.Element = "bernstein"
     _: KW_ONLY
     degree: int | None = None
     cells: int | None = None
