@@ -15,10 +15,9 @@ from ..pde.derivatives import Derivatives
 from ..pde.far_field import FarField
 from ..pde.model import Model
 from ..pde.posing import pose
-from ..pde.problem import Problem, typical_spot
-from ..pde.two_factor import TwoFactorProblem
+from ..pde.problem import Problem
 from ..util.arrays import Array
-from .constant_carry import check_deviation, check_diffusion, check_total_rate, sensitivity_units
+from .asset_problem import AssetProblem, check_total_rate
 from .no_arbitrage import within_bounds
 
 Rate: TypeAlias = float | Callable[..., Any]
@@ -36,19 +35,14 @@ def _moved(rate: Rate, shift: float, t: float | Array) -> Any:
     return rate_at(rate, t) + shift
 
 
-class CarryProblem(TwoFactorProblem):
+class CarryProblem(AssetProblem):
     """An option on one or two assets that grow at the rates r(t) − qᵢ(t).
 
     Attributes
     ----------
     rate, yields
         The curves r and qᵢ, each with an ``integral`` from today.
-    deviation : float
-        The standard deviation of a log spot at expiry.
     """
-
-    model: Any
-    deviation: float
 
     def _read_terms(self, option: Option) -> None:
         super()._read_terms(option)
@@ -58,10 +52,9 @@ class CarryProblem(TwoFactorProblem):
             for each in self.given_yields()
         ]
         self.curves = [each for each in (self.rate, *self.yields) if isinstance(each, FunctionCurve)]
-        fallback = self.barrier.levels[0] if self.barrier else typical_spot(self._typical[:, : self.assets])
-        self.scale = self.payoff.scale or fallback
-        for name, each in (("rate", self.rate), *(("dividend yield", each) for each in self.yields)):
-            check_total_rate(name, float(each.integral(self.maturity)))
+        check_total_rate("rate", float(self.rate.integral(self.maturity)))
+        for each in self.yields:
+            check_total_rate("dividend yield", float(each.integral(self.maturity)))
 
     def given_yields(self) -> list[Rate]:
         """Return each asset's yield, as the model has it."""
@@ -153,33 +146,6 @@ class CarryProblem(TwoFactorProblem):
     def stops(self) -> tuple[float, ...]:
         """The dates, and further times between which the coefficients are smooth."""
         return self.dates if self.steady else super().stops
-
-    @property
-    def landmark(self) -> float:
-        """The strike, or what stands for it."""
-        return self.scale
-
-    @property
-    def correlation(self) -> float:
-        """ρ."""
-        return self.model.correlation
-
-    def is_attainable(self, states: Array, factor: int) -> Array:
-        """Return False for each state: a spot of 0 has a known value, and a variance has a weight."""
-        return np.zeros(len(states), dtype=bool)
-
-    def check_range(self) -> None:
-        """Refuse a volatility that no mesh could follow."""
-        check_deviation(self.deviation)
-
-    def check_solvable(self) -> None:
-        """Refuse what `solve` cannot take."""
-        check_diffusion(self.deviation)
-        super().check_solvable()
-
-    def sensitivity_units(self) -> dict[str, float]:
-        """Return the distances over which each volatility and the rate change the price."""
-        return sensitivity_units(self.deviation, self.maturity, self.assets)
 
     def parameter_size(self, parameter: str) -> float:
         """Return the mean rate or a volatility."""

@@ -1,7 +1,6 @@
 """What the built-in models with two factors share: a constant rate, and spots with constant yields."""
 
 import dataclasses
-import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any
@@ -13,44 +12,9 @@ from ..errors import InputError
 from ..pde.derivatives import Derivatives
 from ..pde.far_field import FarField
 from ..pde.model import Model
-from ..pde.problem import typical_spot
-from ..pde.two_factor import NO_DIFFUSION, TwoFactorProblem
 from ..util.arrays import Array
+from .asset_problem import AssetProblem, check_total_rate
 from .no_arbitrage import within_bounds
-
-_MAX_DEVIATION, _LARGEST_EXPONENT = 10.0, 100.0
-_LONGER_STEPS = 5.0
-
-
-def check_total_rate(name: str, total: float) -> None:
-    """Refuse a rate whose integral would overflow an exponential."""
-    if abs(total) > _LARGEST_EXPONENT:
-        raise InputError(f"{name} times maturity is {total:g}; rates are per unit, so 5% is 0.05")
-
-
-def check_deviation(deviation: float) -> None:
-    """Refuse a standard deviation of log S that no mesh could follow."""
-    if deviation > _MAX_DEVIATION:
-        raise InputError(
-            f"volatility times the root of maturity is {deviation:g}, and two factors allow "
-            f"{_MAX_DEVIATION:g}; a volatility of 20% is 0.2, and its variance is 0.04"
-        )
-
-
-def check_diffusion(deviation: float) -> None:
-    """Refuse one that leaves `solve` nothing to do."""
-    if deviation < NO_DIFFUSION:
-        raise InputError(
-            "with no volatility or no time there is nothing to discretise; price() gives the limit"
-        )
-
-
-def sensitivity_units(deviation: float, maturity: float, assets: int) -> dict[str, float]:
-    """Return the distances over which each volatility and the rate change the price."""
-    # Solves on triangles are noisier than those on a line, so their differences take longer steps.
-    spread, maturity = _LONGER_STEPS * min(deviation, 1.0), maturity or 1.0
-    vols = ["vol"] if assets == 1 else ["vol 1", "vol 2"]
-    return {**dict.fromkeys(vols, spread / math.sqrt(maturity)), "rate": spread / max(maturity, deviation)}
 
 
 class ConstantCarryModel(Model):
@@ -86,16 +50,8 @@ class ConstantCarryModel(Model):
         """Return the model with that volatility moved."""
 
 
-class ConstantCarryProblem(TwoFactorProblem):
-    """An option under such a model.
-
-    Attributes
-    ----------
-    scale : float
-        The strike or, where there is none, a barrier or a typical spot.
-    deviation : float
-        The standard deviation of a log spot at expiry.
-    """
+class ConstantCarryProblem(AssetProblem):
+    """An option under a `ConstantCarryModel`."""
 
     model: ConstantCarryModel
     steady = True
@@ -106,18 +62,9 @@ class ConstantCarryProblem(TwoFactorProblem):
         self.deviation = model.deviation(self.maturity)
         self.dates = self.stops = self.schedule.event_dates
         self.first_yield = model.rate - model.carries[0]
-        fallback = self.barrier.levels[0] if self.barrier else typical_spot(self._typical[:, : self.assets])
-        self.scale = self.payoff.scale or fallback
-        for name, rate in (
-            ("rate", model.rate),
-            *(("dividend yield", model.rate - c) for c in model.carries),
-        ):
-            check_total_rate(name, rate * self.maturity)
-
-    @property
-    def landmark(self) -> float:
-        """The strike, or what stands for it."""
-        return self.scale
+        check_total_rate("rate", model.rate * self.maturity)
+        for carry in model.carries:
+            check_total_rate("dividend yield", (model.rate - carry) * self.maturity)
 
     @property
     def deviations(self) -> Array:
@@ -134,26 +81,9 @@ class ConstantCarryProblem(TwoFactorProblem):
         """By how much the default cells a side are divided: two assets get more along their kinks."""
         return self.assets
 
-    def is_attainable(self, states: Array, factor: int) -> Array:
-        """Return False for each state: spots never reach 0, and Heston has a weight for its variance."""
-        return np.zeros(len(states), dtype=bool)
-
     def needs_data(self, ends: Array) -> Array:
         """Tell which facets need a condition: all but those on which a spot or the variance is 0."""
         return ~(ends == 0).all(axis=1).any(axis=1)
-
-    def check_range(self) -> None:
-        """Refuse a volatility that no mesh could follow."""
-        check_deviation(self.deviation)
-
-    def check_solvable(self) -> None:
-        """Refuse what `solve` cannot take."""
-        check_diffusion(self.deviation)
-        super().check_solvable()
-
-    def sensitivity_units(self) -> dict[str, float]:
-        """Return the distances over which each volatility and the rate change the price."""
-        return sensitivity_units(self.deviation, self.maturity, self.assets)
 
     def parameter_size(self, parameter: str) -> float:
         """Return the rate or a volatility."""

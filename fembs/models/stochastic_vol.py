@@ -12,6 +12,7 @@ from ..fem.forms import WeakForm
 from ..mesh.grading import Focus, anchors_within, graded_axis
 from ..pde.two_factor_equation import TwoFactorEquation
 from ..util.arrays import Array
+from .asset_problem import SpotAndVarianceProblem
 from .carry import CarryProblem
 
 # The constants are empirical.
@@ -26,19 +27,10 @@ _FIRST_CELL = 0.05
 _WIDTH_AT_A_BARRIER = 0.25
 
 
-class StochasticVolProblem(CarryProblem):
-    """An option on one spot, whose second factor is the variance v.
+class StochasticVolProblem(SpotAndVarianceProblem, CarryProblem):
+    """The domain and the mesh of such a model. A subclass gives ℓ, the variance's terms and their scales."""
 
-    Attributes
-    ----------
-    variance : float
-        Today's v.
-    """
-
-    side_names = ("s-min", "s-max", "v-min", "v-max")
-    axis_names = ("spot $S$", "variance $v$")
     cell_divisor = 1
-    variance: float
 
     def local_vol(self, spots: Array, t: float) -> Array:
         """Return ℓ(S, t), the spot's absolute volatility at the variance 1."""
@@ -64,10 +56,6 @@ class StochasticVolProblem(CarryProblem):
         """Return the variances of a grid. `shrink` deepens its grading, and `cells` overrules `density`."""
         raise NotImplementedError
 
-    def variance_step(self) -> float:
-        """Return a rise of v over which a price changes much."""
-        return self.variance
-
     @cached_property
     def deviation(self) -> float:  # type: ignore[override]
         """The standard deviation of log S, from the strike or the highest spot."""
@@ -75,18 +63,9 @@ class StochasticVolProblem(CarryProblem):
         return min(self.widths_at(level)[0] for level in levels) if self.maturity else 0.0
 
     @cached_property
-    def starts(self) -> Array:
-        """The user's spots, or else the strike."""
-        return self.states if len(self.states) else np.array([[self.scale, self.variance]])
-
-    @cached_property
     def centre(self) -> Array:
         """The strike, at a typical variance."""
-        return np.array([self.scale, self.variance_step()])
-
-    def starting_from(self, states: Array) -> Array:
-        """Return the states with today's variance."""
-        return np.c_[states[:, 0], np.full(len(states), self.variance)]
+        return np.array([self.scale, self.typical_variance()])
 
     @property
     def deviations(self) -> Array:
@@ -151,20 +130,9 @@ class StochasticVolProblem(CarryProblem):
         variances = [bottom * self.lognormal[1], max(top, 2 * self.starts[:, 1].max())]
         return np.array([[min(low, spots.min() * math.exp(-_LEAST_REACH)), high], variances])
 
-    def window(self, extent: Array) -> Array:
-        """Return three standard deviations about the strike, and the variances that are likely."""
-        factor = math.exp(min(3 * self.deviation, 1))
-        wanted = self.scale * np.array([1 / factor, factor]), (0, 4 * self.variance_step())
-        inside = np.clip(wanted, extent[:, :1], extent[:, 1:])
-        return np.where(inside[:, :1] < inside[:, 1:], inside, extent)
-
     def needs_data(self, ends: Array) -> Array:
         """Tell which facets need a condition: all but those on which the variance is 0."""
         return ~(ends[..., 1] == 0).all(axis=1)
-
-    def takes_far_field(self, ends: Array) -> Array:
-        """Tell which facets take the far field by default: all but those of constant variance."""
-        return ~np.isclose(ends[:, 0, 1], ends[:, 1, 1], rtol=1e-9, atol=0)
 
     def spot_foci(self) -> list[Focus]:
         """Return where a mesh has to be fine in log S: on the paths of the kinks, and at the barriers."""

@@ -51,9 +51,9 @@ class Attempt(NamedTuple):
     conclusive: bool = True
 
     @classmethod
-    def of(cls, estimate: Estimate, conclusive: bool = True) -> "Attempt":
+    def of(cls, estimate: Estimate) -> "Attempt":
         """Wrap a finished estimate."""
-        return cls(estimate.derivatives.value, estimate.error, lambda: estimate, None, conclusive)
+        return cls(estimate.derivatives.value, estimate.error, lambda: estimate)
 
 
 Delegate = Callable[[Problem, Array, float], Estimate]
@@ -114,6 +114,13 @@ def either(chosen: Array, first: Estimate, second: Estimate) -> Estimate:
 def without_sensitivity(exact: Derivatives) -> Estimate:
     """Return an exact price that no parameter of the model changes."""
     return Estimate(exact, np.zeros_like(exact.value), lambda parameter: np.zeros_like(exact.value))
+
+
+def with_idle_factor(derivatives: Derivatives) -> Derivatives:
+    """Extend the derivatives in one factor by a second factor on which the price does not depend."""
+    gradient = np.pad(derivatives.gradient, ((0, 0), (0, 1)))
+    hessian = np.pad(derivatives.hessian, ((0, 0), (0, 1), (0, 1)))
+    return derivatives._replace(gradient=gradient, hessian=hessian)
 
 
 def rounding_error(spots: Array, value: Array, delta: Array) -> Array:

@@ -21,7 +21,7 @@ from ..carry import Rate
 from ..stochastic_vol import StochasticVolProblem, stochastic_vol_form
 from .model import Heston
 from .problem import heston_form, weight_power
-from .scales import finest_detail, log_spot_range, variance_range
+from .scales import finest_detail, log_spot_range, variance_deviation, variance_ends
 
 _TABLE = np.sinh(np.linspace(-7, 7, 281)) * 40 / math.sinh(7)
 """The logarithms of the spots, over the strike, at which the leverage is tabulated for the domain."""
@@ -150,17 +150,17 @@ class ExtendedHestonProblem(StochasticVolProblem):
 
     def variance_ends(self, tail_exponent: float) -> Array:
         """Return the variances that are rarely passed."""
-        return np.array(variance_range(self.model, self.maturity, math.sqrt(2 * tail_exponent) - 0.2))
+        return np.array(variance_ends(self.model, self.maturity, tail_exponent))
 
-    def variance_step(self) -> float:
+    def typical_variance(self) -> float:
         """Return the mean variance."""
         return self.model.total_variance(self.maturity) / self.maturity if self.maturity else self.model.v0
 
     def variance_nodes(self, ends: Array, density: float, shrink: float, cells: int | None = None) -> Array:
         """Return variances that are graded towards 0, where a kink is singular, and towards the mean path."""
-        model, mean = self.model, self.variance_step()
+        model, mean = self.model, self.typical_variance()
         corner = finest_detail(self._plain(1.0), self.maturity)[1] / shrink / (8 if self.barrier else 2)
-        spread = model.vol_of_vol * math.sqrt(mean * model.memory(self.maturity))
+        spread = variance_deviation(model, self.maturity, mean)
         low, high = sorted([model.v0, mean])
         foci = [Focus(0.0, 0.0, corner), Focus(low, high, max(spread, low / 4, (high - low) / 4))]
         nodes = graded_axis(foci, ends, cells=cells, density=_DENSITY * density, least_density=1 / ends[1])

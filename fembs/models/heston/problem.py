@@ -1,7 +1,6 @@
 """All that the shared layers take from Heston's model in place of their defaults."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ...pde.derivatives import Derivatives
 from ...pde.posing import register
 from ...pde.two_factor_equation import TwoFactorEquation
 from ...util.arrays import Array
+from ..asset_problem import SpotAndVarianceProblem
 from ..constant_carry import ConstantCarryProblem
 from .formula import lewis_integral
 from .model import Heston
@@ -31,38 +31,23 @@ def weight_power(model: Heston) -> float:
     return min(max(model.feller, _LEAST_FELLER), 1.0) - 1
 
 
-class HestonProblem(ConstantCarryProblem):
+class HestonProblem(SpotAndVarianceProblem, ConstantCarryProblem):
     """An option under `Heston`."""
 
     model: Heston
     lognormal = (True, False)
     formula_is_slow = True
-    side_names = ("s-min", "s-max", "v-min", "v-max")
-    axis_names = ("spot $S$", "variance $v$")
 
     def _read_terms(self, option: Option) -> None:
         super()._read_terms(option)
+        self.variance = self.model.v0
         self.weight_power = weight_power(self.model)
         plain = option.exercise is None and option.barrier is None
         self.has_formula = plain and isinstance(option.payoff, StrikePayoff)
 
-    @cached_property
-    def starts(self) -> Array:
-        """The user's spots, or else the strike."""
-        return self.states if len(self.states) else np.array([[self.scale, self.model.v0]])
-
-    def starting_from(self, states: Array) -> Array:
-        """Return the states with v₀ for their variance."""
-        return np.c_[states[:, 0], np.full(len(states), self.model.v0)]
-
-    @property
-    def correlation(self) -> float:
-        """ρ."""
-        return self.model.correlation
-
-    def takes_far_field(self, ends: Array) -> Array:
-        """Tell which facets take the far field by default: all but those of constant variance."""
-        return ~np.isclose(ends[:, 0, 1], ends[:, 1, 1], rtol=1e-9, atol=0)
+    def typical_variance(self) -> float:
+        """Return the larger of today's variance and the long-run one."""
+        return max(self.model.v0, self.model.theta)
 
     def default_box(self) -> Array:
         """Return the ends of the spot and of the variance, as rows."""
@@ -99,13 +84,6 @@ class HestonProblem(ConstantCarryProblem):
         down, up = spot_travel(self.model, self.maturity, tail_exponent)
         spots = np.where(states > 0, states, self.scale)
         return np.c_[spots.min(axis=0), spots.max(axis=0)] * np.exp([[-down, up], [0.0, 0.0]])
-
-    def window(self, extent: Array) -> Array:
-        """Return three standard deviations about the strike, and the variances that are likely."""
-        factor = math.exp(min(3 * self.deviation, 1))
-        wanted = self.scale * np.array([1 / factor, factor]), (0, 4 * max(self.model.v0, self.model.theta))
-        inside = np.clip(wanted, extent[:, :1], extent[:, 1:])
-        return np.where(inside[:, :1] < inside[:, 1:], inside, extent)
 
     def _exact_derivatives(self, states: Array, tau: float) -> Derivatives:
         return lewis_integral(self, self.model, states, tau)

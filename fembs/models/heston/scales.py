@@ -17,6 +17,19 @@ def variance_range(model: Heston, maturity: float, deviations: float) -> tuple[f
     return min(bottom, low / 1.5) if bottom > low / 10 else 0.0, max(top, 1.5 * high)
 
 
+def variance_ends(model: Heston, maturity: float, tail_exponent: float) -> tuple[float, float]:
+    """Return the `variance_range` that paths leave with a probability of about e^(−`tail_exponent`).
+
+    The 0.2 that is taken off the normal quantile is empirical.
+    """
+    return variance_range(model, maturity, math.sqrt(2 * tail_exponent) - 0.2)
+
+
+def variance_deviation(model: Heston, maturity: float, mean: float) -> float:
+    """Return roughly the standard deviation of v at maturity, if its mean over time is `mean`."""
+    return model.vol_of_vol * math.sqrt(mean * model.memory(maturity))
+
+
 def log_spot_range(model: Heston, maturity: float, tail_exponent: float) -> tuple[float, float]:
     """Return how far down and up log(S/F) may go, but for a chance of e^(−λ), for λ = `tail_exponent`.
 

@@ -68,11 +68,6 @@ class TwoAssetProblem(ConstantCarryProblem):
         levels = [abs(c) / (abs(a + b) or abs(a) / 10) for a, b, c in self.lines if c]
         return np.outer(levels or [self.scale], [1.0, 1.0])
 
-    @property
-    def correlation(self) -> float:
-        """ρ."""
-        return self.model.correlation
-
     def takes_far_field(self, ends: Array) -> Array:
         """Return that all facets take the far field by default."""
         return np.ones(len(ends), dtype=bool)

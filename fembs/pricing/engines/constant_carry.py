@@ -23,17 +23,26 @@ from ...pde.posing import pose
 from ...pde.problem import Problem
 from ...pde.two_factor import NO_DIFFUSION
 from ...util.arrays import Array
-from ..refinement import Attempt, Delegate, Engine, Estimate, either, joined_estimates, refine
+from ..refinement import (
+    Attempt,
+    Delegate,
+    Engine,
+    Estimate,
+    either,
+    joined_estimates,
+    refine,
+    with_idle_factor,
+)
 from ..sensitivities import by_differences
 from .heston import HestonDomain
 from .tensor.choice import tensor_attempts
+from .triangles.domain import NEGLIGIBLE_TAIL
 from .triangles.levels import triangle_attempts
 from .two_assets import TwoAssetDomain, tiles
 
 _EXERCISE_CHANCES = 2000
 _NEGLIGIBLE = 2e-4
-_NEVER = 30.0
-"""The tail_exponent of a path that can be ignored at any tolerance."""
+
 _NEAR = 2.0
 """Within so many standard deviations of a kink, nobody need ask whether it is out of reach."""
 
@@ -56,9 +65,7 @@ class WithoutDiffusion(Engine):
             on_line = delegate(
                 pose(problem.option, model, typical=np.array([problem.scale])), states[:, 0], tol
             )
-            value, gradient, hessian, theta = on_line.derivatives
-            gradient, hessian = np.pad(gradient, ((0, 0), (0, 1))), np.pad(hessian, ((0, 0), (0, 1), (0, 1)))
-            still = on_line._replace(derivatives=Derivatives(value, gradient, hessian, theta))
+            still = on_line._replace(derivatives=with_idle_factor(on_line.derivatives))
         else:
             still = _on_forward_path(problem, states)
 
@@ -164,11 +171,11 @@ def _settled(problem: ConstantCarryProblem, states: Array) -> Array:
         x, marks = np.log(np.maximum(states[:, 0], 1e-300)), _landmarks(problem, problem.model)
         below, above = marks.min(initial=np.inf) - x, x - marks.max(initial=-np.inf)
         if max(below.max(), above.max()) > _NEAR * problem.deviation:
-            down, up = spot_travel(problem.model, problem.maturity, _NEVER)
+            down, up = spot_travel(problem.model, problem.maturity, NEGLIGIBLE_TAIL)
             settled |= (below > up) | (above > down)
     if isinstance(problem.model, TwoAssets) and problem.standard and problem.option.exercise is None:
         spread = np.array(problem.model.vols) * math.sqrt(problem.maturity)
-        reach = np.exp(spread * (math.sqrt(2 * _NEVER) + problem.deviation))
+        reach = np.exp(spread * (math.sqrt(2 * NEGLIGIBLE_TAIL) + problem.deviation))
         forwards = states * np.exp(problem.model.carries * problem.maturity)
         corners = forwards[:, None] * reach ** np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
         lines = np.reshape(problem.lines, (-1, 3))
@@ -182,7 +189,7 @@ def _reachable_barrier(problem: ConstantCarryProblem, states: Array) -> Barrier 
     barrier = problem.barrier
     assert barrier is not None
     assert isinstance(problem.model, Heston)
-    down, up = spot_travel(problem.model, problem.maturity, _NEVER)
+    down, up = spot_travel(problem.model, problem.maturity, NEGLIGIBLE_TAIL)
     lower = barrier.lower if (barrier.lower or 0) > states[:, 0].min() * math.exp(-down) else None
     upper = barrier.upper if (barrier.upper or np.inf) < states[:, 0].max() * math.exp(up) else None
     return dataclasses.replace(barrier, lower=lower, upper=upper) if lower or upper else None
@@ -212,7 +219,7 @@ def _on_forward_path(problem: ConstantCarryProblem, states: Array) -> Estimate:
             result = result.replaced(hit, Derivatives.constant(problem.barrier.rebate, states[hit]))
         return result
 
-    result, error = derivatives_of(problem), np.full(len(states), problem.scale * math.exp(-_NEVER))
+    result, error = derivatives_of(problem), np.full(len(states), problem.scale * math.exp(-NEGLIGIBLE_TAIL))
     if problem.schedule.american:
         # The best time may fall between two chances, where the value is flat to first order.
         fastest = abs(problem.model.rate) + np.abs(problem.model.carries).max()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...mesh.grading import Focus, anchors_within, graded_axis
 from ...models.heston.problem import HestonProblem
-from ...models.heston.scales import finest_detail, spot_travel, variance_range
+from ...models.heston.scales import finest_detail, spot_travel, variance_deviation, variance_ends
 from ...pde.two_factor import TwoFactorProblem
 from ...pde.two_factor_equation import TwoFactorEquation
 from ...util.arrays import Array
@@ -75,8 +75,8 @@ class HestonDomain(TwoFactorDomain):
 
     def axes(self, level: Level) -> tuple[Array, Array]:
         """Return nodes in log S, less any shear, and in v."""
-        # A kink is singular at v = 0, so higher degrees need a deeper grading towards it.
-        shrink = 1.3 ** max(level.degree - 4, 0)
+        # A kink is singular at v = 0.
+        shrink = level.grading_factor
         foci, (corner,) = self.problem.spot_and_variance_foci()
         foci = [focus._replace(width=focus.width / shrink) for focus in foci]
         variances = self._variance_axis(level, corner._replace(width=corner.width / shrink))
@@ -117,10 +117,10 @@ class HestonDomain(TwoFactorDomain):
 
     def _variance_axis(self, level: Level, corner: Focus) -> Array:
         problem, model = self.problem, self._model
-        bottom, top = variance_range(model, problem.maturity, math.sqrt(2 * level.tail_exponent) - 0.2)
+        bottom, top = variance_ends(model, problem.maturity, level.tail_exponent)
         foci = [corner if self.early else corner._replace(width=corner.width / 2)]
         mean = problem.deviation**2 / problem.maturity
-        spread = model.vol_of_vol * math.sqrt(mean * model.memory(problem.maturity))
+        spread = variance_deviation(model, problem.maturity, mean)
         if self._plain:
             low, high = sorted([model.v0, mean])
             foci.append(Focus(low, high, max(spread, low / 4, (high - low) / 4)))
@@ -136,15 +136,10 @@ class HestonDomain(TwoFactorDomain):
         return nodes
 
     def truncation(self, tail_exponent: float) -> float:
-        """Return the payoff's second difference at the ends, times the chance of reaching them.
-
-        The data at the ends are exact for a payoff that is linear beyond them, however large.
-        """
+        """Return the `nonlinearity` of the payoff at the ends, times the probability of reaching them."""
         down, up = spot_travel(self._model, self.problem.maturity, tail_exponent)
         ends = np.array([self._x.min() - down, self._x.max() + up])[np.isnan(self._barriers)]
-        spots = np.exp(ends)[:, None] * [0.8, 1.0, 1.2]
-        bends = self.problem.payoff(spots, 0.0) @ [1, -2, 1] / 0.2**2
-        return float(np.abs(bends).sum()) * math.exp(-tail_exponent)
+        return self.nonlinearity(np.exp(ends)) * math.exp(-tail_exponent)
 
     def around(self, distance: float) -> Array:
         """Return points up to so many of the kink's widths away, and no more than half way to a barrier."""

@@ -58,11 +58,6 @@ class UnitCell:
                 at_ends.reshape(2, -1),
             ]
         )
-        # What constant coefficients leave of it: the matrices of unit diffusion and of unit drift.
-        self.constant_parts = [
-            matrices(forms.log_operator, diffusion=diffusion, drift=drift, rate=0.0).reshape(cell.count, -1)
-            for diffusion, drift in ((1.0, 0.0), (0.0, 1.0))
-        ]
 
 
 @cache

@@ -71,12 +71,12 @@ def radau_steps(quadrature: Quadrature, start: float, end: float) -> RadauSteps:
 
 
 @lru_cache(maxsize=256)
-def unit_steps(steps: int, power: int = 2) -> Array:
+def unit_steps(steps: int) -> Array:
     """Return the BDF2 weight, the memory and the end of each step over an interval of length 1.
 
-    By default the steps are uniform in √τ, which is how the exercise boundary moves away from a kink.
+    The steps are uniform in √τ, which is how the exercise boundary moves away from a kink.
     """
-    ends = (np.arange(steps + 1) / steps) ** power
+    ends = (np.arange(steps + 1) / steps) ** 2
     lengths = np.diff(ends)
     return np.column_stack([*bdf2_weights(lengths, np.append(0.0, lengths[1:] / lengths[:-1])), ends[1:]])
 

@@ -20,12 +20,10 @@ from ....util.arrays import Array
 from ...refinement import Attempt, Delegate, Engine, either
 from ..heston import HestonDomain
 from ..stochastic_vol.domain import StochasticVolDomain
-from ..triangles.domain import Level
+from ..triangles.domain import NEGLIGIBLE_TAIL, Level
 from ..triangles.levels import triangle_attempts
 from .layout import WIDEST_GROUP
 
-_NEVER = 30.0
-"""The exponent of a chance that can be ignored at any tolerance."""
 _LEAST_DENSITY = 0.6
 """Cells to a unit of log S, far from the foci: jumps go there, and find a price that is like S."""
 
@@ -78,10 +76,8 @@ class BatesDomain(HestonDomain):
         )
 
     def truncation(self, tail_exponent: float) -> float:
-        """Return the payoff's second difference at the ends, times the chance of reaching them."""
-        spots = np.exp(self._ends(tail_exponent))[:, None] * [0.8, 1.0, 1.2]
-        bends = self.problem.payoff(spots, 0.0) @ [1, -2, 1] / 0.2**2
-        return float(np.abs(bends).sum()) * math.exp(-tail_exponent)
+        """Return the `nonlinearity` of the payoff at the ends, times the probability of reaching them."""
+        return self.nonlinearity(np.exp(self._ends(tail_exponent))) * math.exp(-tail_exponent)
 
 
 class _ExtendedDomain(StochasticVolDomain):
@@ -138,8 +134,8 @@ def _unaffected(problem: BatesProblem | ExtendedBatesProblem, states: Array) -> 
         marks = np.log([problem.scale, *(problem.barrier.levels if problem.barrier else ())])
         x, (down, up) = (
             np.log(np.maximum(states[:, 0], 1e-300)),
-            spot_travel(problem.model, problem.maturity, _NEVER),
+            spot_travel(problem.model, problem.maturity, NEGLIGIBLE_TAIL),
         )
-        calm |= x + up + problem.tails.one_way(_NEVER, upward=True) < marks.min()
-        calm |= x - down - problem.tails.one_way(_NEVER, upward=False) > marks.max()
+        calm |= x + up + problem.tails.one_way(NEGLIGIBLE_TAIL, upward=True) < marks.min()
+        calm |= x - down - problem.tails.one_way(NEGLIGIBLE_TAIL, upward=False) > marks.max()
     return calm

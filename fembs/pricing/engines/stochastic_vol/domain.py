@@ -17,7 +17,7 @@ _DENSITY = 0.6
 """Cells to a unit of graded measure in log S."""
 _LEAST_DENSITY_IN_LOG, _LEAST_DENSITY_IN_SPOT = 0.3, 0.8
 """The measure of a unit of log S far from every focus, by the coordinate in which cells are polynomial."""
-_GRADING_PER_DEGREE = 1.3
+
 _SEARCHED_TAIL, _MOST_LINES, _SLIVER = 9.0, 40, 1e-9
 """The tail exponent within which a leverage's breaks get lines, the most lines, and their least gap."""
 
@@ -76,7 +76,7 @@ class StochasticVolDomain(TwoFactorDomain):
 
     def axes(self, level: Level) -> tuple[Array, Array]:
         """Return positions whose grading deepens with the degree, since a kink lasts where v is low."""
-        problem, shrink = self.problem, _GRADING_PER_DEGREE ** max(level.degree - 4, 0)
+        problem, shrink = self.problem, level.grading_factor
         low, high = np.log([self.states[:, 0].min(), self.states[:, 0].max()]).tolist()
         foci = [focus._replace(width=focus.width / shrink) for focus in self._foci]
         # It stays wider than a kink's focus, or the two would be merged at some levels and not at others.
@@ -104,7 +104,7 @@ class StochasticVolDomain(TwoFactorDomain):
         room = np.full(len(spots), distance * self._widths[1])
         for level in problem.barrier.levels if problem.barrier and problem.schedule.watches(0.0) else ():
             room = np.minimum(room, np.abs(np.log(spots / level)) / 2)
-        variances = variances + distance * problem.variance_step() / 2 * np.abs(AROUND[:, 1:])
+        variances = variances + distance * problem.typical_variance() / 2 * np.abs(AROUND[:, 1:])
         return problem.position_of(np.stack([spots * np.exp(room * AROUND[:, :1]), variances], axis=-1))
 
     def position(self, y: Array) -> Array:
@@ -112,8 +112,7 @@ class StochasticVolDomain(TwoFactorDomain):
         return y
 
     def truncation(self, tail_exponent: float) -> float:
-        """Return the payoff's second difference at the ends, times the chance of reaching them."""
-        ends, barrier = self._spot_ends(tail_exponent), self.problem.barrier
-        spots = ends[~np.isin(ends, barrier.levels if barrier else ())][:, None] * [0.8, 1.0, 1.2]
-        bends = self.problem.payoff(spots, 0.0) @ [1, -2, 1] / 0.2**2
-        return float(np.abs(bends).sum()) * math.exp(-tail_exponent)
+        """Return the `nonlinearity` of the payoff at the ends, times the probability of reaching them."""
+        ends = self._spot_ends(tail_exponent)
+        barriers = self.problem.barrier.levels if self.problem.barrier else ()
+        return self.nonlinearity(ends[~np.isin(ends, barriers)]) * math.exp(-tail_exponent)

@@ -12,19 +12,16 @@ from ....models.heston.extended import ExtendedHestonProblem
 from ....models.heston.problem import HestonProblem
 from ....models.sabr.problem import SABRProblem
 from ....models.stochastic_vol import StochasticVolProblem
-from ....pde.derivatives import Derivatives
 from ....pde.index_kinks import with_found_kinks
 from ....pde.posing import pose
 from ....pde.problem import Problem
 from ....pde.two_factor import NO_DIFFUSION
 from ....util.arrays import Array
-from ...refinement import Attempt, Delegate, Engine, Estimate, either
+from ...refinement import Attempt, Delegate, Engine, Estimate, either, with_idle_factor
 from ...sensitivities import by_differences
+from ..triangles.domain import NEGLIGIBLE_TAIL
 from ..triangles.levels import triangle_attempts
 from .domain import StochasticVolDomain
-
-_NEVER = 30.0
-"""The tail exponent of a path that can be ignored at any tolerance."""
 
 
 class MeanRates(Engine):
@@ -94,7 +91,7 @@ def _settled(problem: StochasticVolProblem, states: Array) -> Array:
         return np.ones(len(states), dtype=bool)
     if not problem.standard:
         return spots == 0
-    low, high = problem.reach(np.where(spots > 0, spots, problem.scale), _NEVER)
+    low, high = problem.reach(np.where(spots > 0, spots, problem.scale), NEGLIGIBLE_TAIL)
     linear = np.searchsorted(problem.levels, low) == np.searchsorted(problem.levels, high, side="right")
     # An exercise boundary, and a cash dividend that takes the whole spot, may bend any payoff that is not 0.
     bends = (problem.option.exercise is not None) | ((low == 0) & bool(problem.schedule.dividends))
@@ -120,9 +117,9 @@ def _without_noise(problem: StochasticVolProblem, states: Array, tol: float, del
             raise InputError("with no volatility at all there is no mesh to take vega on; give a small one")
         return np.zeros(len(states))
 
-    (value, gradient, hessian, theta), error, *_ = on_line(problem)
-    gradient, hessian = np.pad(gradient, ((0, 0), (0, 1))), np.pad(hessian, ((0, 0), (0, 1), (0, 1)))
-    neglected = (
-        problem.deviation * states[:, 0] if _has_no_noise(problem) else problem.scale * math.exp(-_NEVER)
-    )
-    return Estimate(Derivatives(value, gradient, hessian, theta), error + neglected, sensitivity)
+    result = on_line(problem)
+    if _has_no_noise(problem):
+        error = result.error + problem.deviation * states[:, 0]
+    else:
+        error = result.error + problem.scale * math.exp(-NEGLIGIBLE_TAIL)
+    return Estimate(with_idle_factor(result.derivatives), error, sensitivity)

@@ -9,7 +9,7 @@ from ....mesh.grading import Focus, anchors_within, graded_axis
 from ....models.constant_carry import ConstantCarryProblem
 from ....models.heston.model import Heston
 from ....models.heston.problem import HestonProblem
-from ....models.heston.scales import finest_detail, spot_travel, variance_range
+from ....models.heston.scales import finest_detail, spot_travel, variance_deviation, variance_ends
 from ....pde.derivatives import Derivatives
 from ....util.arrays import Array
 from ..heston import HestonDomain
@@ -55,9 +55,9 @@ class HestonGrid(ExerciseGrid):
 
     def _variances(self, density: float, tail_exponent: float) -> Array:
         problem, model = self.problem, self.problem.model
-        bottom, top = variance_range(model, problem.maturity, math.sqrt(2 * tail_exponent) - 0.2)
+        bottom, top = variance_ends(model, problem.maturity, tail_exponent)
         mean = problem.deviation**2 / problem.maturity
-        spread = model.vol_of_vol * math.sqrt(mean * model.memory(problem.maturity))
+        spread = variance_deviation(model, problem.maturity, mean)
         (corner,) = problem.spot_and_variance_foci()[1]
         # A variance that hardly spreads leaves the exercise boundary sharp in v, all along its path.
         low, high = sorted([model.v0, max(2 * mean - model.v0, 0.0) if spread < mean / 2 else model.v0])

@@ -17,10 +17,16 @@ from ....pde.two_factor import TwoFactorProblem
 from ....pde.two_factor_equation import TwoFactorEquation
 from ....util.arrays import Array
 
-_LOOK_AHEAD = 10
-_MAX_EXTRA_EXPONENT = 60
+NEGLIGIBLE_TAIL = 30.0
+"""The tail exponent λ at which a probability e^(−λ) is below any tolerance that can be reached."""
 AROUND = np.array([[0, 0], [1, 0.3], [-0.6, 0.8], [-0.4, -1.0], [0.5, -0.4], [-1.0, -0.1]])
 """Offsets of the points at which levels are compared: the state itself, and five scattered round it."""
+
+# These are empirical.
+_GRADING_PER_DEGREE = 1.3
+_LOOK_AHEAD = 10
+"""A domain counts as wide enough if the next this many whole tail exponents are wide enough too."""
+_MAX_EXTRA_EXPONENT = 60
 
 
 class Level(NamedTuple):
@@ -34,6 +40,11 @@ class Level(NamedTuple):
     steps: int
     tail_exponent: float
     rank: int = 0
+
+    @property
+    def grading_factor(self) -> float:
+        """The factor by which the cells at a singularity shrink. Higher degrees need a deeper grading."""
+        return _GRADING_PER_DEGREE ** max(self.degree - 4, 0)
 
 
 class TwoFactorDomain(ABC):
@@ -89,6 +100,15 @@ class TwoFactorDomain(ABC):
     @abstractmethod
     def truncation(self, tail_exponent: float) -> float:
         """Return roughly what the payoff is worth on the paths that leave the domain of a tail_exponent."""
+
+    def nonlinearity(self, spots: Array) -> float:
+        """Return the sum of |S² ∂²g/∂S²| over some spots, by second differences of the payoff g.
+
+        Dirichlet data from the far field are exact if the payoff is linear beyond the end, however large it
+        is there. So this measures their error.
+        """
+        differences = self.problem.payoff(spots[:, None] * [0.8, 1.0, 1.2], 0.0) @ [1, -2, 1] / 0.2**2
+        return float(np.abs(differences).sum())
 
     def extra_exponent(self, tail_exponent: float) -> float:
         """Return how much wider the domain must be if the payoff grows: infinite if no width will do."""

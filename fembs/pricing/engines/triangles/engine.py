@@ -16,7 +16,7 @@ from .levels import triangle_attempts
 
 _DENSITY = 0.6
 """Cells to a unit of graded measure. It is empirical."""
-_GRADING_PER_DEGREE = 1.3
+
 _SAMPLES, _ROUGH, _MOST_BREAKS = 2000, 1e-4, 4
 _WIDTH_AT_A_BREAK = 0.02
 """In standard deviations. It is empirical."""
@@ -89,7 +89,7 @@ class PathDomain(TwoFactorDomain):
     def axes(self, level: Level) -> tuple[Array, Array]:
         """Return nodes whose grading deepens with the degree, where the solution may be singular."""
         problem, axes = self.problem, []
-        shrink = _GRADING_PER_DEGREE ** max(level.degree - 4, 0) if self.singular else 1.0
+        shrink = level.grading_factor if self.singular else 1.0
         for factor, (low, high) in enumerate(self._ends(level.tail_exponent).tolist()):
             at_starts, *others = problem.foci(factor, low, high)
             foci = [at_starts, *(focus._replace(width=focus.width / shrink) for focus in others)]
