@@ -1,1 +1,1 @@
-"""The built-in models. Each keeps its mathematics to itself."""
+"""The built-in models, each with its own length scales, weak forms and closed forms."""

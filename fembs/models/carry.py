@@ -27,7 +27,7 @@ _SAMPLED_TIMES = 65
 
 
 def rate_at(rate: Rate, t: float | Array) -> Any:
-    """Return a number, or a function of time at t."""
+    """Return a rate at time t, whether it is a number or a function of time."""
     return rate(t) if callable(rate) else rate
 
 
@@ -57,7 +57,7 @@ class CarryProblem(AssetProblem):
             check_total_rate("dividend yield", float(each.integral(self.maturity)))
 
     def given_yields(self) -> list[Rate]:
-        """Return each asset's yield, as the model has it."""
+        """Return each asset's yield as the user gave it: a number or a function of time."""
         raise NotImplementedError
 
     def _with_rates(self, rate: float, yields: list[float]) -> Model:
@@ -82,14 +82,17 @@ class CarryProblem(AssetProblem):
         return self.option.exercise is None and self.barrier is None and not self.schedule.dividends
 
     def from_mean_rates(self, derivatives: Derivatives, states: Array, t: float) -> Derivatives:
-        """Correct the derivatives of `with_mean_rates`. Only theta differs, since it has the rates at t."""
+        """Turn the derivatives of `with_mean_rates` into this problem's.
+
+        Only theta differs, because the pricing equation has the rates at t and not their means.
+        """
         rate, *yields = np.subtract([each(t) for each in (self.rate, *self.yields)], self._mean_rates(t))
         drift = (states * derivatives.gradient)[:, : self.assets] @ (rate - np.array(yields))
         return derivatives._replace(theta=derivatives.theta + rate * derivatives.value - drift)
 
     @cached_property
     def has_formula(self) -> bool:  # type: ignore[override]
-        """Whether the same contract has one at constant rates."""
+        """Whether the same contract has a closed form at the mean rates."""
         return bool(self.curves) and self.needs_only_integrals and self.with_mean_rates().has_formula
 
     def formula(self, states: Array, t: float = 0.0) -> Derivatives:
@@ -121,7 +124,7 @@ class CarryProblem(AssetProblem):
         return math.exp(self.yields[0].integral(self.maturity - tau) - self.yields[0].integral(self.maturity))
 
     def share_yield(self, tau: float) -> float:
-        """Return q then."""
+        """Return the first asset's yield q at the time τ before maturity."""
         return float(self.yields[0](self.maturity - tau))
 
     def discount_at(self, states: Array, start: float, end: float) -> Array:
@@ -129,7 +132,7 @@ class CarryProblem(AssetProblem):
         return np.full(len(states), math.exp(self.rate.integral(start) - self.rate.integral(end)))
 
     def integration_error(self, value: Array, delta: Array) -> Array | float:
-        """Return what the errors of the curves' integrals leave."""
+        """Return the error of the price that comes from integrating the curves numerically."""
         return sum(each.error for each in self.curves) * (np.abs(value) + np.abs(self.states[:, 0] * delta))
 
     @cached_property
@@ -148,7 +151,7 @@ class CarryProblem(AssetProblem):
         return self.dates if self.steady else super().stops
 
     def parameter_size(self, parameter: str) -> float:
-        """Return the mean rate or a volatility."""
+        """Return the mean of the rate, or the volatility that `parameter` names."""
         return self._mean_rates(0.0)[0] if parameter == "rate" else self.model.volatility(parameter)
 
     def shifted(self: CarryT, parameter: str, shift: float) -> CarryT:
@@ -162,8 +165,8 @@ class CarryProblem(AssetProblem):
     def within_bounds(self, derivatives: Derivatives, states: Array) -> Derivatives:
         """Project a built-in payoff's value, deltas and gammas on their ranges."""
         times = self.sampled_times if self.option.exercise else self.sampled_times[-1:]
-        lasting = np.exp(self.log_growth(times) - self.rate.integral(times)[:, None]).max(axis=0)
-        return within_bounds(self, derivatives, lasting, proportional=self.proportional)
+        yield_discounts = np.exp(self.log_growth(times) - self.rate.integral(times)[:, None]).max(axis=0)
+        return within_bounds(self, derivatives, yield_discounts, proportional=self.proportional)
 
     @property
     def proportional(self) -> bool:
@@ -179,14 +182,18 @@ class CarryProblem(AssetProblem):
 class CurvePaths(FarField):
     """The value if the spots keep to their forwards, and drop by the dividends.
 
-    An American holder is given the start and the end of what is left of the window, and both sides of each
-    dividend.
+    American exercise is considered at the start and at the end of what is left of its window, and just before
+    and just after each dividend.
     """
 
     problem: CarryProblem
 
-    def _chances(self, t: float) -> tuple[Array, Array, Array, Array]:
-        """Return each chance's time, discount factor, and the a and b that take S at t to max(aS − b, 0)."""
+    def _exercise_times(self, t: float) -> tuple[Array, Array, Array, Array]:
+        """Return the times after t at which the option may be exercised, and how the spots get there.
+
+        The four arrays are the times, their discount factors, and the a and b such that a spot S at time t
+        has become max(aS − b, 0) by then.
+        """
         problem, schedule = self.problem, self.problem.schedule
         paid = {date: each for date, each in schedule.dividends.items() if date > t}
         before = [
@@ -206,7 +213,7 @@ class CurvePaths(FarField):
                 drops[passed, 0] += dividend.cash * np.exp(growth[-len(times) :, 0] - at_date)[passed]
         return times, np.exp(problem.rate.integral(t) - problem.rate.integral(times)), slopes, drops
 
-    def _worth(self, states: Array, discounts: Array, slopes: Array, drops: Array) -> Array:
+    def _discounted_payoffs(self, states: Array, discounts: Array, slopes: Array, drops: Array) -> Array:
         return discounts[:, None] * self.problem.pays(
             np.maximum(slopes[:, None] * states - drops[:, None], 0)
         )
@@ -215,17 +222,17 @@ class CurvePaths(FarField):
         """Return the values after any event at t."""
         problem = self.problem
         if problem.option.exercise is None and not problem.schedule.dividends:
-            # A march asks at every stage, and this is the same with a fraction of the work.
+            # This shortcut gives the same values, and matters because each stage of each step asks.
             interest = problem.rate.integral(problem.maturity) - problem.rate.integral(t)
             growth = problem.log_growth(problem.maturity) - problem.log_growth(t)
             return math.exp(-interest) * problem.pays(states * np.exp(growth))
-        return self._worth(states, *self._chances(t)[1:]).max(axis=0)
+        return self._discounted_payoffs(states, *self._exercise_times(t)[1:]).max(axis=0)
 
     def derivatives(self, states: Array, t: float) -> Derivatives:
         """Return the values with their derivatives."""
-        problem, chances = self.problem, self._chances(t)
-        best = self._worth(states, *chances[1:]).argmax(axis=0)
-        time, discount, slopes, drops = (each[best] for each in chances)
+        problem, candidates = self.problem, self._exercise_times(t)
+        best = self._discounted_payoffs(states, *candidates[1:]).argmax(axis=0)
+        time, discount, slopes, drops = (each[best] for each in candidates)
         later = slopes * states - drops
         partials = discount * problem.payoff.derivatives(*np.maximum(later, 0).T)
         value, gradient, hessian, _ = Derivatives.of_two_factors(partials).composed(slopes * (later >= 0))

@@ -1,4 +1,4 @@
-"""What the built-in models with two factors share: a constant rate, and spots with constant yields."""
+"""The built-in models with two factors, when their rate and yields are constant."""
 
 import dataclasses
 from abc import abstractmethod
@@ -18,7 +18,7 @@ from .no_arbitrage import within_bounds
 
 
 class ConstantCarryModel(Model):
-    """A model whose forwards grow at constant rates, provided that it is `plain`."""
+    """A model whose forwards grow at constant rates if it is `plain`."""
 
     rate: Any
     bounds = ((0.0, None), (0.0, None))
@@ -43,11 +43,11 @@ class ConstantCarryModel(Model):
 
     @abstractmethod
     def volatility(self, parameter: str) -> float:
-        """Return the volatility that a vega is taken in; infinite if it may pass through 0."""
+        """Return the volatility in which vega is taken; infinity if a shift may take it through 0."""
 
     @abstractmethod
     def with_volatility_moved(self, parameter: str, shift: float) -> "ConstantCarryModel":
-        """Return the model with that volatility moved."""
+        """Return the model with `shift` added to that volatility."""
 
 
 class ConstantCarryProblem(AssetProblem):
@@ -78,7 +78,7 @@ class ConstantCarryProblem(AssetProblem):
 
     @property
     def cell_divisor(self) -> int:
-        """By how much the default cells a side are divided: two assets get more along their kinks."""
+        """The divisor of the default number of cells a side. Two assets get extra cells along their kinks."""
         return self.assets
 
     def needs_data(self, ends: Array) -> Array:
@@ -86,7 +86,7 @@ class ConstantCarryProblem(AssetProblem):
         return ~(ends == 0).all(axis=1).any(axis=1)
 
     def parameter_size(self, parameter: str) -> float:
-        """Return the rate or a volatility."""
+        """Return the rate, or the volatility that `parameter` names."""
         return self.model.rate if parameter == "rate" else self.model.volatility(parameter)
 
     def shifted(self, parameter: str, shift: float) -> "ConstantCarryProblem":
@@ -98,10 +98,10 @@ class ConstantCarryProblem(AssetProblem):
 
     def within_bounds(self, derivatives: Derivatives, states: Array) -> Derivatives:
         """Project a built-in payoff's value, deltas and gammas on their ranges."""
-        lasting = np.exp((self.model.carries - self.model.rate) * self.maturity)
-        return within_bounds(
-            self, derivatives, lasting if self.option.exercise is None else np.maximum(lasting, 1.0)
-        )
+        yield_discounts = np.exp((self.model.carries - self.model.rate) * self.maturity)
+        if self.option.exercise is not None:
+            yield_discounts = np.maximum(yield_discounts, 1.0)
+        return within_bounds(self, derivatives, yield_discounts)
 
     def formula(self, states: Array, t: float = 0.0) -> Derivatives:
         """Return the derivatives of the exact price."""
@@ -109,8 +109,7 @@ class ConstantCarryProblem(AssetProblem):
             raise InputError(
                 "with two factors there are closed forms only for European options without barriers: "
                 "Spread(Call(0)) and Spread(Put(0)), BestOf and WorstOf around a call or a put, and calls, "
-                "puts "
-                "and digitals under Heston; use price() for this contract"
+                "puts and digitals under Heston; use price() for this contract"
             )
         if t == self.maturity:
             return self.payoff_derivatives(states)
@@ -128,35 +127,36 @@ class ConstantCarryProblem(AssetProblem):
 class ForwardPaths(FarField):
     """The value if the spots keep to their forwards.
 
-    American exercise is considered at so many `chances`, spread over what is left of its window.
+    American exercise is considered at `exercise_count` times, evenly spaced over what is left of its window.
     """
 
     problem: ConstantCarryProblem
 
-    def __init__(self, problem: ConstantCarryProblem, chances: int = 2) -> None:
+    def __init__(self, problem: ConstantCarryProblem, exercise_count: int = 2) -> None:
         super().__init__(problem)
-        self._chances = chances
+        self._exercise_count = exercise_count
 
     def _waits(self, t: float) -> Array:
+        """Return the time from t until each opportunity to exercise."""
         schedule, maturity = self.problem.schedule, self.problem.maturity
         times = [maturity, *(date for date in schedule.exercise_dates if date > t)]
         if schedule.american:
-            times += np.linspace(max(t, schedule.american_from), maturity, self._chances)[:-1].tolist()
+            times += np.linspace(max(t, schedule.american_from), maturity, self._exercise_count)[:-1].tolist()
         return np.array(times) - t
 
-    def _worth(self, states: Array, waits: Array) -> Array:
+    def _discounted_payoffs(self, states: Array, waits: Array) -> Array:
         model = self.problem.model
         growth = np.exp(np.outer(waits, model.carries))
         return np.exp(-model.rate * waits)[:, None] * self.problem.pays(growth[:, None] * states)
 
     def value(self, states: Array, t: float) -> Array:
         """Return the values after any event at t."""
-        return self._worth(states, self._waits(t)).max(axis=0)
+        return self._discounted_payoffs(states, self._waits(t)).max(axis=0)
 
     def derivatives(self, states: Array, t: float) -> Derivatives:
         """Return the values with their derivatives."""
         model, waits = self.problem.model, self._waits(t)
-        wait = waits[self._worth(states, waits).argmax(axis=0)]
+        wait = waits[self._discounted_payoffs(states, waits).argmax(axis=0)]
         growth = np.exp(np.outer(wait, model.carries))
         partials = np.exp(-model.rate * wait) * self.problem.payoff.derivatives(*(growth * states).T)
         value, gradient, hessian, _ = Derivatives.of_two_factors(partials).composed(growth)

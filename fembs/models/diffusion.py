@@ -50,7 +50,7 @@ class Diffusion(Model):
 
     def __post_init__(self) -> None:
         ranges = read_bounds(self.bounds)
-        if ranges == [(-math.inf, math.inf)] and self._shows_two_factors():
+        if ranges == [(-math.inf, math.inf)] and self._implies_two_factors():
             ranges *= 2
         ends = [tuple(end if math.isfinite(end) else None for end in pair) for pair in ranges]
         object.__setattr__(self, "bounds", ends[0] if len(ends) == 1 else tuple(ends))
@@ -63,7 +63,7 @@ class Diffusion(Model):
         if len(ends) == 1 and self.correlation != 0:
             raise InputError("correlation needs two factors; give bounds as a list of two pairs")
 
-    def _shows_two_factors(self) -> bool:
+    def _implies_two_factors(self) -> bool:
         given = self.drift, self.vol, self.discount
         return any(_is_pair(each) or (callable(each) and _required_arguments(each) == 3) for each in given)
 

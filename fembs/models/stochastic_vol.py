@@ -15,16 +15,19 @@ from ..util.arrays import Array
 from .asset_problem import SpotAndVarianceProblem
 from .carry import CarryProblem
 
-# The constants are empirical.
+# All are empirical.
 _TAIL_EXPONENT = 12.0
-"""One path in e to this power leaves the default domain of `solve`."""
-_LEAST_REACH, _MOST_REACH_UP = 0.7, 8.0
-"""In log S: a default domain holds half to twice the spots, and a call's values stay moderate on it."""
+"""Paths leave the default domain of `solve` with a probability of e to minus this power."""
+_MIN_MARGIN = 0.7
+"""In log S, so that a default domain holds half to twice the spots."""
+_MAX_UPPER_MARGIN = 8.0
+"""In log S, so that a call's values stay moderate on the domain."""
 _ROOM_BELOW = 3.0
-"""In log S: how far a domain that is cut short still goes on below the lowest spot."""
+"""In log S: the least distance from the lowest spot to a lower end that has been raised."""
 _FIRST_CELL = 0.05
-"""The end of the cell that touches S = 0, as a share of the lowest kink, where few paths get there."""
+"""The cell at S = 0 ends at this fraction of the lowest kink, or sooner if many paths get to 0."""
 _WIDTH_AT_A_BARRIER = 0.25
+"""The width of the grading at a barrier, as a fraction of that at a kink."""
 
 
 class StochasticVolProblem(SpotAndVarianceProblem, CarryProblem):
@@ -41,24 +44,28 @@ class StochasticVolProblem(SpotAndVarianceProblem, CarryProblem):
         raise NotImplementedError
 
     def widths_at(self, spot: float) -> tuple[float, float]:
-        """Return the standard deviation of log S from a spot, and the width of the detail of a kink there."""
+        """Return the standard deviation of log S from a spot, and the width to which a kink there spreads."""
         raise NotImplementedError
 
     def diffusion_range(self, spots: Array, tail_exponent: float) -> tuple[Array, Array]:
-        """Return the `reach` of spots that have no drift."""
+        """Return the `path_range` that the spots would have without drift and dividends."""
         raise NotImplementedError
 
     def variance_ends(self, tail_exponent: float) -> Array:
-        """Return the variances that only one path in e^`tail_exponent` passes."""
+        """Return the range that v leaves with a probability of about e^(−`tail_exponent`)."""
         raise NotImplementedError
 
     def variance_nodes(self, ends: Array, density: float, shrink: float, cells: int | None = None) -> Array:
-        """Return the variances of a grid. `shrink` deepens its grading, and `cells` overrules `density`."""
+        """Return the nodes in v between two ends.
+
+        `shrink` divides the width of the grading. There are `cells` cells if that is given, and otherwise
+        `density` scales their number.
+        """
         raise NotImplementedError
 
     @cached_property
     def deviation(self) -> float:  # type: ignore[override]
-        """The standard deviation of log S, from the strike or the highest spot."""
+        """The standard deviation of log S: the smaller of those from the strike and from the highest spot."""
         levels = self.scale, float(self.starts[:, 0].max()) or self.scale
         return min(self.widths_at(level)[0] for level in levels) if self.maturity else 0.0
 
@@ -93,8 +100,11 @@ class StochasticVolProblem(SpotAndVarianceProblem, CarryProblem):
                 spot = dividend.before(spot)
         return spot
 
-    def reach(self, spots: Array, tail_exponent: float) -> tuple[Array, Array]:
-        """Return the ends, possibly 0, within which spots stay but for a chance of e^(−`tail_exponent`)."""
+    def path_range(self, spots: Array, tail_exponent: float) -> tuple[Array, Array]:
+        """Return for each spot the lowest and the highest level that its paths get to.
+
+        They go further with a probability of about e^(−`tail_exponent`). The lowest may be 0.
+        """
         least, most = np.exp(self.growth_range[0])
         low = self.diffusion_range(spots * least, tail_exponent)[0]
         for _, paid in sorted(self.schedule.dividends.items()):
@@ -109,14 +119,16 @@ class StochasticVolProblem(SpotAndVarianceProblem, CarryProblem):
     def spot_ends(self, spots: Array, tail_exponent: float) -> Array:
         """Return the ends of a domain about some spots, before any barrier."""
         spots = np.where(spots > 0, spots, self.scale)
-        low, high = self.reach(np.array([spots.min(), spots.max()]), tail_exponent)
-        # From e^(−λ) times the lowest kink, a path gets back no more often than that.
-        floor = min(self.levels, default=self.scale) * math.exp(-tail_exponent - np.ptp(self.growth_range[0]))
-        floor = min(floor, spots.min() * math.exp(-_ROOM_BELOW))
-        return np.array([low[0] if low[0] > floor else floor * self.lognormal[0], high[1]])
+        low, high = self.path_range(np.array([spots.min(), spots.max()]), tail_exponent)
+        # A martingale at e^(−λ) times the lowest kink gets back to it with a probability below e^(−λ).
+        lowest = min(self.levels, default=self.scale) * math.exp(
+            -tail_exponent - np.ptp(self.growth_range[0])
+        )
+        lowest = min(lowest, spots.min() * math.exp(-_ROOM_BELOW))
+        return np.array([low[0] if low[0] > lowest else lowest * self.lognormal[0], high[1]])
 
     def spot_ranges(self, states: Array, tail_exponent: float) -> Array:
-        """Return, as rows, the ends within which the spot stays, and the variances as they are."""
+        """Return, as rows, the range in which the spot stays, and the range of the states' variances."""
         return np.array(
             [self.spot_ends(states[:, 0], tail_exponent), [states[:, 1].min(), states[:, 1].max()]]
         )
@@ -125,10 +137,10 @@ class StochasticVolProblem(SpotAndVarianceProblem, CarryProblem):
         """Return the ends of the spot and of the variance, as rows."""
         spots = np.append(self.starts[self.starts[:, 0] > 0, 0], self.scale)
         low, high = self.spot_ends(spots, _TAIL_EXPONENT)
-        high = np.clip(high, *spots.max() * np.exp([_LEAST_REACH, _MOST_REACH_UP]))
+        high = np.clip(high, *spots.max() * np.exp([_MIN_MARGIN, _MAX_UPPER_MARGIN]))
         bottom, top = self.variance_ends(_TAIL_EXPONENT)
         variances = [bottom * self.lognormal[1], max(top, 2 * self.starts[:, 1].max())]
-        return np.array([[min(low, spots.min() * math.exp(-_LEAST_REACH)), high], variances])
+        return np.array([[min(low, spots.min() * math.exp(-_MIN_MARGIN)), high], variances])
 
     def needs_data(self, ends: Array) -> Array:
         """Tell which facets need a condition: all but those on which the variance is 0."""
@@ -161,10 +173,10 @@ class StochasticVolProblem(SpotAndVarianceProblem, CarryProblem):
         lines: Sequence[float] = (),
         cells: int | None = None,
     ) -> Array:
-        """Return spots that are graded in their logarithm, through the kinks and any further `lines`.
+        """Return spots graded in log S, with nodes on the kinks and on the log spots `lines`.
 
-        A domain from 0 starts with one cell more, which `shrink` shortens. The price has fractional powers of
-        S there, and they matter the more, the more paths are absorbed.
+        A domain that starts at 0 gets one more cell there, which `shrink` shortens. The price has fractional
+        powers of S near 0, and they matter more when more paths are absorbed.
         """
         lowest = min([ends[1], self.scale, *self.levels])
         low = ends[0] or _FIRST_CELL * lowest / shrink / np.clip(self.widths_at(lowest)[0], 1.0, 10.0) ** 2
@@ -185,10 +197,11 @@ class StochasticVolProblem(SpotAndVarianceProblem, CarryProblem):
 def stochastic_vol_form(
     problem: StochasticVolProblem, equation: TwoFactorEquation, fit: CellFit, t: float
 ) -> WeakForm:
-    """Return the form with ℓ and ℓ² interpolated, which keeps a price that is linear in S exact at S = 0."""
+    """Return the weak form. ℓ and ℓ² are interpolated apart, so a price linear in S stays exact at S = 0."""
     in_log = 0 in equation.logarithms
-    spots, (here, v) = equation.state(fit.samples)[..., 0], np.moveaxis(equation.state(fit.points), -1, 0)
-    vol = problem.local_vol(spots, t) / (spots if in_log else 1.0)
+    sampled_spots = equation.state(fit.samples)[..., 0]
+    spots, v = np.moveaxis(equation.state(fit.points), -1, 0)
+    vol = problem.local_vol(sampled_spots, t) / (sampled_spots if in_log else 1.0)
     a22, b2, cross = problem.variance_terms(v, in_log=1 in equation.logarithms)
     a11, rate = v / 2 * fit.values(vol**2), float(problem.rate(t))
     carry = rate - float(problem.yields[0](t))
@@ -196,7 +209,7 @@ def stochastic_vol_form(
         "a11": a11,
         "cross": cross * fit.values(vol),
         "a22": a22,
-        "b1": (carry - a11 if in_log else carry * here) - v / 2 * fit.slopes(vol**2, 0),
+        "b1": (carry - a11 if in_log else carry * spots) - v / 2 * fit.slopes(vol**2, 0),
         "b2": b2 - cross * fit.slopes(vol, 0),
     }
     return WeakForm(forms.stochastic_vol_operator, {**keywords, "rate": rate, "power": equation.power})

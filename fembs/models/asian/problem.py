@@ -23,7 +23,7 @@ from .scales import AverageScales
 from .term_vol import check_time_alone
 
 _AT_EXPIRY = 1e-10
-"""Within this share of the maturity, a scheme means expiry itself."""
+"""A time that is closer to expiry than this fraction of the maturity is expiry, but for rounding."""
 
 
 class AsianProblem(AveragingProblem, BlackScholesProblem):  # type: ignore[misc]
@@ -47,7 +47,7 @@ class AsianProblem(AveragingProblem, BlackScholesProblem):  # type: ignore[misc]
         if not callable(self.model.vol):
             return FlatCurve(self.model.vol * self.model.vol)
         level, until = self.landmark, self.last_fixing
-        # A vol that is not valid is to be reported under its own name.
+        # Check the vol first, so that an error message names "vol" and not its square.
         self.vol(level, np.linspace(0, self.maturity, 33))
         variance = curve("the square of vol", lambda t: self.vol(level + 0 * t, t) ** 2, self.maturity)
         if until:
@@ -79,14 +79,14 @@ class AsianProblem(AveragingProblem, BlackScholesProblem):  # type: ignore[misc]
             return diffusion, drift, discount
         # At expiry the term is 0/0, since it vanishes on the payoff.
         tau = self.maturity - np.asarray(t)
-        pace = 1 / np.where(tau > _AT_EXPIRY * self.maturity, tau, np.inf)
+        averaging_rate = 1 / np.where(tau > _AT_EXPIRY * self.maturity, tau, np.inf)
         spots = coordinates.spot(x)
         moneyness = spots / self.landmark
-        drift = drift + pace * (moneyness - 1) * spots * coordinates.position_derivatives(spots)[0]
-        return diffusion, drift, discount + pace * moneyness
+        drift = drift + averaging_rate * (moneyness - 1) * spots * coordinates.position_derivatives(spots)[0]
+        return diffusion, drift, discount + averaging_rate * moneyness
 
     def coordinates(self, name: str) -> Coordinates:
-        """Return the variables of a name."""
+        """Return the coordinates of that name. Heat coordinates are refused."""
         if name == "heat":
             raise InputError("coordinates 'heat' do not remove an Asian's averaging; use 'log' or 'spot'")
         return super().coordinates(name)
@@ -102,16 +102,17 @@ class AsianProblem(AveragingProblem, BlackScholesProblem):  # type: ignore[misc]
         self.check_range()
 
     def formula(self, states: Array, t: float = 0.0) -> Derivatives:
-        """Refuse."""
+        """Raise `InputError`, since there is no closed form."""
         raise InputError("an arithmetic Asian has no closed form; use price()")
 
     def sensitivity_units(self) -> dict[str, float]:
-        """Return the distances over which the volatility and the rate change the price."""
-        spread, period = min(self.average_deviation or 1e-2, 1.0), self.last_fixing or self.maturity or 1.0
-        return {"vol": spread / math.sqrt(period), "rate": spread / max(self.maturity, spread)}
+        """Return the changes in the volatility and in the rate that move the price appreciably."""
+        deviation, period = min(self.average_deviation or 1e-2, 1.0), self.last_fixing or self.maturity or 1.0
+        return {"vol": deviation / math.sqrt(period), "rate": deviation / max(self.maturity, deviation)}
 
 
 @interval_form.register
 def _(problem: AsianProblem, coordinates: Coordinates, fit: CoefficientFit, t: float) -> WeakForm:
+    # A continuous average changes the coefficients, so it needs the general form.
     kind = object if problem.schedule.fixings is None else BlackScholesProblem
     return interval_form.dispatch(kind)(problem, coordinates, fit, t)

@@ -11,13 +11,16 @@ from ...pde.coordinates import Coordinates
 from ...pde.scales import NARROWEST, LengthScales
 from ...util.arrays import Array
 
-_DOMAIN_DEVIATIONS, _FARTHEST = 7.0, 20.0
+# All are empirical.
+_DOMAIN_DEVIATIONS = 7.0
+_MAX_MARGIN = 20.0
+"""The most, in log S, by which diffusion widens the domain on each side."""
 _WIDEST_DETAIL = 0.5
-"""Under a large variance the average still has detail of about this width. It is empirical."""
+"""However large the variance is, the price still varies over about this width in log S."""
 
 
 class AverageScales(LengthScales):
-    """`deviation` is that of the average, while the domain has to hold the paths of the spot."""
+    """Length scales whose `deviation` is that of the average, but whose domain holds the spot's paths."""
 
     def __init__(self, problem: AveragingProblem) -> None:
         super().__init__(problem.surfaces[0] if problem.surfaces else None, problem.dates)
@@ -34,8 +37,8 @@ class AverageScales(LengthScales):
         return (Focus(self._strikes.min(), self._strikes.max(), min(self.deviation, _WIDEST_DETAIL)),)
 
     def path_range(self, low: float, high: float, deviations: float) -> tuple[float, float]:
-        """Return the interval that paths from low to high stay in, to so many standard deviations."""
-        margin = min(deviations * self._spot_deviation, _FARTHEST) + 2 * self.drift
+        """Return the interval that paths from [low, high] stay in, up to `deviations` standard deviations."""
+        margin = min(deviations * self._spot_deviation, _MAX_MARGIN) + 2 * self.drift
         return low - margin, high + margin
 
     def default_domain(self, spots: Array, coordinates: Coordinates) -> tuple[float, float]:

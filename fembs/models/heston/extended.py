@@ -24,18 +24,23 @@ from .problem import heston_form, weight_power
 from .scales import finest_detail, log_spot_range, variance_deviation, variance_ends
 
 _TABLE = np.sinh(np.linspace(-7, 7, 281)) * 40 / math.sinh(7)
-"""The logarithms of the spots, over the strike, at which the leverage is tabulated for the domain."""
-_TABLE_TIMES, _STEADY_SPOTS, _STEADY_TIMES = 128, 16, 257
-_DENSITY, _LEAST_CELLS = 0.5, 4
-"""Cells to a unit of graded measure in v, and the fewest with which the error falls steadily."""
+"""The values of log(S/K) at which the leverage is tabulated, to find the domain."""
+_TABLE_TIMES = 128
+_STEADY_SPOTS = 16
+_STEADY_TIMES = 257
+"""With `_STEADY_SPOTS`, the samples that decide whether the leverage depends on time."""
+_DENSITY = 0.5
+"""The `density` of `graded_axis` in v."""
+_LEAST_CELLS = 4
+"""With fewer cells in v, the error does not fall steadily with the degree."""
 _MARGIN = 1.2
-"""The factor on the typical leverage, when the range of the spot is found."""
+"""A safety factor on the typical leverage, when the range of the spot is found."""
 
 
 class ExtendedHestonProblem(StochasticVolProblem):
-    """An option under a `Heston` that is more than its seven numbers.
+    """An option under `Heston` with a leverage function, curves or discrete dividends.
 
-    Its length scales are those of the plain model whose variance is L² v, for a typical leverage L.
+    Its length scales are those of the plain model with the variance L² v, for a typical leverage L.
     """
 
     model: Heston
@@ -47,7 +52,7 @@ class ExtendedHestonProblem(StochasticVolProblem):
         self.variance, self.weight_power = self.model.v0, weight_power(self.model)
 
     def given_yields(self) -> list[Rate]:
-        """Return the one yield."""
+        """Return the dividend yield, in a list."""
         return [self.model.dividend_yield]
 
     def _with_rates(self, rate: float, yields: list[float]) -> Heston:
@@ -55,7 +60,7 @@ class ExtendedHestonProblem(StochasticVolProblem):
 
     @property
     def needs_only_integrals(self) -> bool:
-        """Whether the price is that of `with_mean_rates`. A leverage sees the spot on its way."""
+        """Whether the price is that of `with_mean_rates`. A leverage makes it depend on the whole path."""
         return self.model.leverage is None and super().needs_only_integrals
 
     @property
@@ -81,7 +86,7 @@ class ExtendedHestonProblem(StochasticVolProblem):
         return spots * self.leverage(np.where(spots > 0, spots, self.scale), t)
 
     def variance_terms(self, v: Array, *, in_log: bool) -> tuple[Array | float, Array | float, Array]:
-        """Return the terms of dv = κ(θ − v) dt + ξ√v dW, with the weight."""
+        """Return the terms of dv = κ(θ − v) dt + ξ√v dW, with the weight v^`weight_power`."""
         model, xi = self.model, self.model.vol_of_vol
         drift = model.kappa * (model.theta - v) - xi**2 / 2 * (1 + self.weight_power)
         return xi**2 / 2 * v, drift, model.correlation * xi * v
@@ -110,7 +115,7 @@ class ExtendedHestonProblem(StochasticVolProblem):
         return math.log(self.scale) + _TABLE, self._typical_leverage(self.scale * np.exp(_TABLE))
 
     def _plain(self, leverage: float) -> Heston:
-        """Return the plain model, without rates, that a constant leverage amounts to."""
+        """Return the plain model, without rates, that is equivalent to a constant leverage."""
         model = self.model
         return Heston(
             rate=0.0,
@@ -122,54 +127,54 @@ class ExtendedHestonProblem(StochasticVolProblem):
         )
 
     def _leverage_near(self, spot: float) -> float:
-        """Return the leverage at a spot or, where that vanishes, a share of the largest nearby."""
+        """Return the typical leverage at a spot or, if that is nearly 0, a fraction of those around it."""
         x, leverages = self._table
         nearby = np.interp(math.log(spot) + np.linspace(-0.5, 0.5, 21), x, leverages)
         return max(float(nearby[10]), float(nearby.max()) / 10, float(np.median(leverages)) / 1000)
 
     def widths_at(self, spot: float) -> tuple[float, float]:
-        """Return those of the plain model with the leverage at the spot."""
+        """Return the two widths of the plain model whose constant leverage is that at the spot."""
         plain = self._plain(self._leverage_near(spot))
         deviation = plain.deviation(self.maturity)
         return deviation, finest_detail(plain, self.maturity)[0] if deviation > NO_DIFFUSION**2 else deviation
 
     def diffusion_range(self, spots: Array, tail_exponent: float) -> tuple[Array, Array]:
-        """Return the plain model's range, laid out in z = ∫ dS / (S L)."""
+        """Return the range of the plain model, measured in z = ∫ dS / (S L) in place of log S."""
         (x, leverages), typical = self._table, self._leverage_near(self.scale)
         down, up = log_spot_range(self._plain(typical), self.maturity, tail_exponent)
         if self.model.leverage is None:
             return spots * math.exp(-down), spots * math.exp(up)
-        # The leverage's peaks in time count for more than its mean, and a low one is not relied on.
-        slowness = typical / np.clip(
+        # The margin allows for peaks of L in time, and the floor stops a low L from narrowing the domain.
+        dz_dx = typical / np.clip(
             _MARGIN * np.maximum(leverages[1:], leverages[:-1]), typical / 4, typical * 1e6
         )
-        z = np.append(0.0, np.cumsum(np.diff(x) * slowness))
+        z = np.append(0.0, np.cumsum(np.diff(x) * dz_dx))
         inside = np.clip(np.log(spots), x[0], x[-1])
         low, high = (np.interp(np.interp(inside, x, z) + step, z, x) - inside for step in (-down, up))
         return spots * np.exp(np.minimum(low, -down / 4)), spots * np.exp(np.maximum(high, up / 4))
 
     def variance_ends(self, tail_exponent: float) -> Array:
-        """Return the variances that are rarely passed."""
+        """Return the range that v leaves with a probability of about e^(−`tail_exponent`)."""
         return np.array(variance_ends(self.model, self.maturity, tail_exponent))
 
     def typical_variance(self) -> float:
-        """Return the mean variance."""
+        """Return the expected variance, averaged over the option's life."""
         return self.model.total_variance(self.maturity) / self.maturity if self.maturity else self.model.v0
 
     def variance_nodes(self, ends: Array, density: float, shrink: float, cells: int | None = None) -> Array:
         """Return variances that are graded towards 0, where a kink is singular, and towards the mean path."""
         model, mean = self.model, self.typical_variance()
         corner = finest_detail(self._plain(1.0), self.maturity)[1] / shrink / (8 if self.barrier else 2)
-        spread = variance_deviation(model, self.maturity, mean)
+        deviation = variance_deviation(model, self.maturity, mean)
         low, high = sorted([model.v0, mean])
-        foci = [Focus(0.0, 0.0, corner), Focus(low, high, max(spread, low / 4, (high - low) / 4))]
+        foci = [Focus(0.0, 0.0, corner), Focus(low, high, max(deviation, low / 4, (high - low) / 4))]
         nodes = graded_axis(foci, ends, cells=cells, density=_DENSITY * density, least_density=1 / ends[1])
         if cells is None and len(nodes) <= _LEAST_CELLS:
             return graded_axis(foci, ends, cells=_LEAST_CELLS, least_density=1 / ends[1])
         return nodes
 
     def sensitivity_units(self) -> dict[str, float]:
-        """Return the distances over which √v₀ and the rate change the price."""
+        """Return the changes in √v₀ and in the rate that move the price appreciably."""
         units = super().sensitivity_units()
         return {**units, "vol": units["vol"] / (self._leverage_near(self.scale) or 1.0)}
 

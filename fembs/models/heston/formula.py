@@ -13,31 +13,37 @@ from ..constant_carry import ConstantCarryProblem
 from .model import Heston
 
 _TINY = 1e-100
+"""Keeps quotients finite at κ = 0 and at ξ = 0."""
 _MAX_PANELS = 100_000
+_NEGLIGIBLE_EXPONENT = -38
+"""The integral is cut off where the integrand has fallen to e to this power, which is below rounding."""
 
 
 def _exponents(model: Heston, u: Array, tau: float) -> tuple[Array, Array]:
     """Return C and D in E (S/F)^(½ + iu) = exp(C + D v), in a form that holds down to ξ = 0."""
-    size, xi = u**2 + 0.25, model.vol_of_vol
-    pull = max(model.kappa, _TINY) - model.correlation * xi * (0.5 + 1j * u)
-    root = np.sqrt(pull**2 + xi**2 * size)
-    limit, memory = -size / (pull + root), -expm1(-root * tau) / root
-    bend = xi**2 * limit * memory / 2 + _TINY
-    level = model.kappa * model.theta * limit * (tau - memory * log1p(bend) / bend)
-    return level, -size * memory / (2 * (1 + bend))
+    xi = model.vol_of_vol
+    # D solves the Riccati equation D′ = ½ξ²D² − bD − a/2, whose discriminant is d², and C′ = κθD.
+    a = u**2 + 0.25
+    b = max(model.kappa, _TINY) - model.correlation * xi * (0.5 + 1j * u)
+    d = np.sqrt(b**2 + xi**2 * a)
+    steady_state = -a / (b + d)
+    decay_integral = -expm1(-d * tau) / d
+    z = xi**2 * steady_state * decay_integral / 2 + _TINY
+    level = model.kappa * model.theta * steady_state * (tau - decay_integral * log1p(z) / z)
+    return level, -a * decay_integral / (2 * (1 + z))
 
 
 def _frequencies(model: Heston, tau: float, variance: float, moneyness: float) -> tuple[Array, Array]:
-    """Return a Gauss rule on panels that follow the integrand's waves, out to where it has died."""
+    """Return a composite Gauss rule in u that resolves the integrand's oscillation, as far as it matters."""
     edges = 0.25 * 1.5 ** np.arange(60) - 0.25
     level, slope = _exponents(model, edges, tau)
     exponent = level + slope * variance
-    edges = edges[: np.argmax(np.append(exponent.real < -38, True)) + 1]
-    turns = np.abs(np.diff(exponent[: len(edges)])) + moneyness * np.diff(edges)
-    marks = np.append(0, np.cumsum(np.ceil(turns / 12 + 1e-9)))
-    if marks[-1] > _MAX_PANELS or exponent.real[-1] > -38:
+    edges = edges[: np.argmax(np.append(exponent.real < _NEGLIGIBLE_EXPONENT, True)) + 1]
+    phase_changes = np.abs(np.diff(exponent[: len(edges)])) + moneyness * np.diff(edges)
+    panel_counts = np.append(0, np.cumsum(np.ceil(phase_changes / 12 + 1e-9)))
+    if panel_counts[-1] > _MAX_PANELS or exponent.real[-1] > _NEGLIGIBLE_EXPONENT:
         raise InputError(f"Heston's integral dies out too slowly at variance {variance:g}; use price()")
-    edges = np.interp(np.arange(marks[-1] + 1), marks, edges)
+    edges = np.interp(np.arange(panel_counts[-1] + 1), panel_counts, edges)
     (points, weights), half = leggauss(20), np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (points + 1)).ravel(), (half * weights).ravel()
 
@@ -49,7 +55,7 @@ def lewis_integral(problem: ConstantCarryProblem, model: Heston, states: Array, 
     growth, discount = math.exp(model.carries[0] * tau), math.exp(-model.rate * tau)
     derivatives = problem.far_field.derivatives(states, problem.maturity - tau)
     live = np.flatnonzero((states[:, 0] * strike > 0) & (states[:, 1] + model.kappa * model.theta > 0))
-    # In order of variance, since the integrand dies out sooner at a higher one.
+    # In order of variance, since the integrand decays sooner at a higher one.
     live = live[np.argsort(states[live, 1])]
     while len(live):
         widest = np.abs(np.log(states[live, 0] * growth / strike)).max()
@@ -57,14 +63,16 @@ def lewis_integral(problem: ConstantCarryProblem, model: Heston, states: Array, 
         some, live = np.split(live, [min(1 + 1_000_000 // len(u), 512)])
         (spot, variance), power = states[some].T, 0.5 + 1j * u
         level, slope = _exponents(model, u, tau)
-        waves = np.exp(np.outer(np.log(spot * growth / strike), power) + level + np.outer(variance, slope))
+        integrands = np.exp(
+            np.outer(np.log(spot * growth / strike), power) + level + np.outer(variance, slope)
+        )
         weights = weights * ((cash + shares * strike) * (1 - power) - shares * strike) / (u**2 + 0.25)
         factors = np.array([1 + 0 * u, power, slope, power * (power - 1), power * slope, slope**2])
-        integrals = ((factors * weights) @ waves.T).real / spot ** np.array([0, 1, 0, 2, 1, 0])[:, None]
+        integrals = ((factors * weights) @ integrands.T).real / spot ** np.array([0, 1, 0, 2, 1, 0])[:, None]
         part = Derivatives.of_two_factors(payoff.side * discount / math.pi * integrals)
-        held = discount * growth * shares * (payoff.side > 0)
-        part.value[:] += held * spot + discount * cash * (payoff.side < 0)
-        part.gradient[:, 0] += held
+        share_delta = discount * growth * shares * (payoff.side > 0)
+        part.value[:] += share_delta * spot + discount * cash * (payoff.side < 0)
+        part.gradient[:, 0] += share_delta
         for field, own in zip(derivatives, part, strict=True):
             field[some] = own
     return derivatives

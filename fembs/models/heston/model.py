@@ -80,7 +80,7 @@ class Heston(ConstantCarryModel):
 
     @property
     def further_terms(self) -> tuple[str, ...]:
-        """Any jumps."""
+        """The name "jumps", if there are jumps."""
         return () if self.jumps is None else ("jumps",)
 
     @property
@@ -100,7 +100,7 @@ class Heston(ConstantCarryModel):
         return 2 * self.kappa * self.theta / self.vol_of_vol**2 if self.vol_of_vol**2 else math.inf
 
     def memory(self, time: float) -> float:
-        """Return ∫ e^(−κt) dt up to a time: for how long today's variance counts."""
+        """Return ∫ e^(−κt) dt from 0 to `time`, the weight of v₀ in `total_variance`."""
         return -math.expm1(-self.kappa * time) / self.kappa if self.kappa else time
 
     def total_variance(self, time: float) -> float:
@@ -116,7 +116,7 @@ class Heston(ConstantCarryModel):
         return dataclasses.replace(self, rate=0.0, dividend_yield=0.0)
 
     def volatility(self, parameter: str) -> float:
-        """Return infinity, since only the square of √v₀ matters."""
+        """Return infinity, since a shift may take √v₀ through 0: only its square matters."""
         return math.inf
 
     def with_volatility_moved(self, parameter: str, shift: float) -> "Heston":
@@ -134,11 +134,11 @@ class Heston(ConstantCarryModel):
 
     @property
     def assets(self) -> int:
-        """The one spot."""
+        """1, since the second factor is no asset."""
         return 1
 
     def read_states(
         self, spot: ArrayLike, variance: ArrayLike | None = None
     ) -> tuple[Array, tuple[int, ...]]:
-        """Return the spots with their variance, by default `v0`, and the shape of one result each."""
+        """Return the states (S, v), in which v defaults to `v0`, and the shape that results will have."""
         return read_spots_with_variance(spot, self.v0 if variance is None else variance)

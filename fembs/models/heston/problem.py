@@ -1,4 +1,4 @@
-"""All that the shared layers take from Heston's model in place of their defaults."""
+"""An option under Heston's model: its domain, mesh, weak form and closed form."""
 
 import math
 
@@ -18,12 +18,18 @@ from ..asset_problem import SpotAndVarianceProblem
 from ..constant_carry import ConstantCarryProblem
 from .formula import lewis_integral
 from .model import Heston
-from .scales import finest_detail, log_spot_range, spot_travel, variance_range
+from .scales import finest_detail, log_spot_margins, log_spot_range, variance_range
 
+# All are empirical.
 _LEAST_FELLER = 1e-3
-_DEVIATIONS, _TAIL_EXPONENT = 5.0, 12.0
-_LEAST_REACH, _MOST_REACH_UP = 0.7, 6.0
-"""In log S: a default domain holds half to twice the spots, and a call's values stay moderate on it."""
+"""A smaller Feller ratio is raised to this, which keeps the weight integrable."""
+_VARIANCE_DEVIATIONS = 5.0
+_TAIL_EXPONENT = 12.0
+"""The spot leaves the default domain of `solve` with a probability of e to minus this power."""
+_MIN_MARGIN = 0.7
+"""In log S, so that a default domain holds half to twice the spots."""
+_MAX_UPPER_MARGIN = 6.0
+"""In log S, so that a call's values stay moderate on the domain."""
 
 
 def weight_power(model: Heston) -> float:
@@ -42,8 +48,8 @@ class HestonProblem(SpotAndVarianceProblem, ConstantCarryProblem):
         super()._read_terms(option)
         self.variance = self.model.v0
         self.weight_power = weight_power(self.model)
-        plain = option.exercise is None and option.barrier is None
-        self.has_formula = plain and isinstance(option.payoff, StrikePayoff)
+        european = option.exercise is None and option.barrier is None
+        self.has_formula = european and isinstance(option.payoff, StrikePayoff)
 
     def typical_variance(self) -> float:
         """Return the larger of today's variance and the long-run one."""
@@ -52,11 +58,11 @@ class HestonProblem(SpotAndVarianceProblem, ConstantCarryProblem):
     def default_box(self) -> Array:
         """Return the ends of the spot and of the variance, as rows."""
         model, maturity, starts = self.model, self.maturity, self.starts
-        reach = log_spot_range(model, maturity, _TAIL_EXPONENT) + abs(model.carries[0]) * maturity
-        down, up = np.maximum(reach, _LEAST_REACH)
+        margins = log_spot_range(model, maturity, _TAIL_EXPONENT) + abs(model.carries[0]) * maturity
+        down, up = np.maximum(margins, _MIN_MARGIN)
         levels = [*np.where(starts > 0, starts, self.scale)[:, 0], self.scale]
-        top = max(variance_range(model, maturity, _DEVIATIONS)[1], 2 * starts[:, 1].max())
-        highest = max(levels) * math.exp(min(up, _MOST_REACH_UP))
+        top = max(variance_range(model, maturity, _VARIANCE_DEVIATIONS)[1], 2 * starts[:, 1].max())
+        highest = max(levels) * math.exp(min(up, _MAX_UPPER_MARGIN))
         return np.array([[min(levels) * math.exp(-down), highest], [0.0, top]])
 
     def spot_and_variance_foci(self) -> tuple[list[Focus], list[Focus]]:
@@ -80,8 +86,8 @@ class HestonProblem(SpotAndVarianceProblem, ConstantCarryProblem):
         return [graded_in_log(box[0], spot_foci, self.kinks(0), cells), variances]
 
     def spot_ranges(self, states: Array, tail_exponent: float) -> Array:
-        """Return, as rows, the ends within which the spot stays, and the variances as they are."""
-        down, up = spot_travel(self.model, self.maturity, tail_exponent)
+        """Return, as rows, the range in which the spot stays, and the range of the states' variances."""
+        down, up = log_spot_margins(self.model, self.maturity, tail_exponent)
         spots = np.where(states > 0, states, self.scale)
         return np.c_[spots.min(axis=0), spots.max(axis=0)] * np.exp([[-down, up], [0.0, 0.0]])
 

@@ -1,4 +1,4 @@
-"""What a law of jumps has to say, and the integrals that follow from it."""
+"""The base class of the laws of jumps, and the integrals that follow from a Lévy density."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,16 +15,21 @@ from ...util.arrays import Array
 TAIL_EXPONENT = 32.0
 """A density is cut off where it, and its product with eʸ, have fallen by e to this power."""
 LONGEST_JUMP = 400.0
-"""In log S. Spots that are much further off leave double precision."""
+"""In log S. Spots that are much further off overflow double precision."""
 PANEL_EXPONENT = 4.0
-"""A density may change by e to this power over one panel. It is empirical."""
+"""A density may change by e to this power over one panel of its quadrature. It is empirical."""
 SHORTEST_JUMP = 2.0**-34
 """Where a density is unbounded, shorter jumps are replaced by a diffusion of the same variance."""
 PANEL_POINTS = 16
+"""The Gauss points in each panel."""
 
 
 class LocalPart(NamedTuple):
-    """What jumps add to σ², take from the drift r − q, and add to the discount rate."""
+    """The terms of the jumps that join the differential operator.
+
+    `variance` is added to σ², `drift` is subtracted from r − q, and `intensity` is added to the discount
+    rate.
+    """
 
     variance: float
     drift: float
@@ -63,7 +68,7 @@ class JumpLaw(ABC):
 
     @property
     def sharp_breaks(self) -> Array:
-        """The breaks at which ν is not smooth, unless the panels shrink towards them."""
+        """The breaks at which ν may jump or bend, so that quadrature has to be split there."""
         return np.zeros(1)
 
     @cached_property
@@ -91,7 +96,7 @@ class JumpLaw(ABC):
 
     @cached_property
     def local_part(self) -> LocalPart:
-        """The part of J that `kernel` leaves to the differential operator."""
+        """The part of J that is not in `kernel`, and joins the differential operator."""
         y, rates = self.rule
         if self.finite_activity:
             return LocalPart(self.small_variance, float(rates @ np.expm1(y)), float(rates.sum()))
@@ -136,7 +141,10 @@ def _exp_remainder(y: Array) -> Array:
 
 
 def exponential_tail(name: str, decay: float, *, upward: bool) -> Array:
-    """Return the breaks, from 0 outwards, of a tail exp(−decay |y|). `name` is the user's for the decay."""
+    """Return the ends of the panels, from 0 outwards, for a tail exp(−decay |y|).
+
+    `name` is the parameter that an error message blames.
+    """
     if upward and decay <= 1:
         raise InputError(
             f"{name} must be greater than 1, not {decay:g}, or upward jumps give the spot no finite mean"
@@ -144,12 +152,12 @@ def exponential_tail(name: str, decay: float, *, upward: bool) -> Array:
     least = upward + TAIL_EXPONENT / LONGEST_JUMP
     if decay < least:
         raise InputError(f"{name} must be at least {least:g}, not {decay:g}; a heavier tail is out of range")
-    reach = TAIL_EXPONENT / (decay - upward)
-    return np.linspace(0, reach, math.ceil(reach * decay / PANEL_EXPONENT) + 1)
+    length = TAIL_EXPONENT / (decay - upward)
+    return np.linspace(0, length, math.ceil(length * decay / PANEL_EXPONENT) + 1)
 
 
 def graded_to_zero(breaks: Array) -> Array:
-    """Halve the first of the panels from 0 outwards, again and again, down to the shortest jump."""
+    """Split the panel at 0 geometrically, down to a width of `SHORTEST_JUMP`."""
     halvings = math.ceil(math.log2(breaks[1] / SHORTEST_JUMP))
     return np.concatenate([[0.0], np.geomspace(SHORTEST_JUMP, breaks[1], halvings + 1), breaks[2:]])
 

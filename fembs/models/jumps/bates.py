@@ -1,4 +1,4 @@
-"""An option under Heston's model with jumps, which is Bates's."""
+"""An option under Bates's model, which is Heston's model with jumps."""
 
 import math
 from functools import cached_property
@@ -16,11 +16,14 @@ from ...util.arrays import Array
 from ..heston.model import Heston
 from ..heston.problem import HestonProblem, heston_form
 from .base import JumpLaw
-from .problem import check_spread
+from .problem import check_jump_variance
 from .tails import Tails
 
+# Both are empirical.
 _DOMAIN_EXPONENT = 14.0
-_MOST_REACH_UP = 6.0
+"""The tail exponent of the default domain of `solve`."""
+_MAX_UPPER_MARGIN = 6.0
+"""In log S, so that a call's values stay moderate on the domain."""
 
 
 class WithJumps(TwoFactorProblem):
@@ -37,7 +40,7 @@ class WithJumps(TwoFactorProblem):
                 "jumps under Heston must have finite activity, which CGMY with Y >= 0 has not; use "
                 "MertonJumps, KouJumps or an integrable density"
             )
-        check_spread(self.law, self.maturity)
+        check_jump_variance(self.law, self.maturity)
 
     @property
     def law(self) -> JumpLaw:
@@ -47,7 +50,7 @@ class WithJumps(TwoFactorProblem):
 
     @cached_property
     def tails(self) -> Tails:
-        """How far the spot goes, if the variance keeps to its mean."""
+        """Bounds on the move of log S, as if the variance kept to its mean."""
         return Tails(self.law, self.maturity, self.deviation)
 
     @property
@@ -56,18 +59,21 @@ class WithJumps(TwoFactorProblem):
         return self.maturity * self.law.drift(self.deviation)
 
     def drifted(self, foci: list[Focus]) -> list[Focus]:
-        """Return foci in log S of which the first, those of the kinks, follow the compensator's drift."""
+        """Stretch the foci of the kinks, which come first in the list, along the compensator's drift."""
         kinks, drift = len(self.lines) or 1, self.jump_drift
         moved = [Focus(low - max(drift, 0), high - min(drift, 0), width) for low, high, width in foci[:kinks]]
         return moved + foci[kinks:]
 
     def formula(self, states: Array, t: float = 0.0) -> Derivatives:
-        """Refuse."""
+        """Raise `InputError`, since there is no closed form."""
         raise InputError("there is no closed form here for a model with jumps; use price()")
 
 
 class BatesProblem(WithJumps, HestonProblem):
-    """The weak form here holds the local part of the jumps. The rest is the `CellJumpTerm`."""
+    """An option under plain `Heston` with jumps.
+
+    Its weak form holds the local part of the jumps, and `CellJumpTerm` holds the rest.
+    """
 
     model: Heston
 
@@ -77,10 +83,10 @@ class BatesProblem(WithJumps, HestonProblem):
 
     def default_box(self) -> Array:
         """Return the ends of the spot and of the variance, as rows."""
-        box, reach = super().default_box(), self.tails.round_trip(_DOMAIN_EXPONENT)
+        box, margin = super().default_box(), self.tails.round_trip(_DOMAIN_EXPONENT)
         levels = [*self.starts[self.starts[:, 0] > 0, 0], self.scale]
-        box[0, 0] = min(box[0, 0], min(levels) * math.exp(-reach))
-        box[0, 1] = max(box[0, 1], max(levels) * math.exp(min(reach, _MOST_REACH_UP)))
+        box[0, 0] = min(box[0, 0], min(levels) * math.exp(-margin))
+        box[0, 1] = max(box[0, 1], max(levels) * math.exp(min(margin, _MAX_UPPER_MARGIN)))
         return box
 
     def spot_and_variance_foci(self) -> tuple[list[Focus], list[Focus]]:

@@ -16,8 +16,9 @@ from ...util.linalg import rows_matrix
 from .bates import WithJumps
 from .form import JumpForm, log_mesh
 
-_MOST_POINTS = 1_200, 400
-"""In log S and in the variance. They bound the dense matrix, and the samples of the solution."""
+# The most sample points in log S and in the variance. They bound the memory of the dense matrix.
+_MAX_SPOT_POINTS = 1_200
+_MAX_VARIANCE_POINTS = 400
 
 
 def _axis(coordinates: Array, most_cells: int) -> Array:
@@ -38,9 +39,9 @@ class CellJumpTerm(NonlocalTerm):
         self._problem, self._layers = problem, layers
         space, equation = layers[0].space, layers[0].equation
         count, vertices = space.degree + 1, equation.state(space.mesh.points)
-        spots = _axis(vertices[:, 0], _MOST_POINTS[0] // count)
+        spots = _axis(vertices[:, 0], _MAX_SPOT_POINTS // count)
         nodes = np.log(spots) if equation.coordinates == "log" else log_mesh(spots)
-        levels = _axis(vertices[:, 1], _MOST_POINTS[1] // count)
+        levels = _axis(vertices[:, 1], _MAX_VARIANCE_POINTS // count)
         variances = gauss_points(levels, count)[0]
         form = JumpForm(problem.law, nodes, count, np.log([k for k in problem.kinks(0) if k > 0]).tolist())
 
@@ -77,14 +78,14 @@ class CellJumpTerm(NonlocalTerm):
         return -(self._tests @ (self._to_nodes @ (self._kernel @ lines).reshape(-1, *u.shape[1:])))
 
     def apply(self, tau: float, u: Array) -> Array:
-        """Return the part that the unknowns make. Beyond a barrier, a layer's own unknowns hold its value."""
+        """Return the part that depends on u. Beyond a barrier, u itself holds the layer's value."""
         return np.concatenate([self._convolved(part) for part in np.split(u, len(self._layers))])
 
     def jacobian(self, tau: float, u: Array) -> None:
         """Return None, since jumps of finite activity are not stiff."""
 
     def load(self, tau: float) -> Array:
-        """Return what the jumps out of the domain bring."""
+        """Return the load from the jumps that leave the domain."""
         problem, states, loads = self._problem, self._far_states, []
         t, barrier = max(problem.maturity - tau, 0.0), problem.barrier
         for layer in self._layers:

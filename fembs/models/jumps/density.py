@@ -17,10 +17,16 @@ from ...util.display import short_repr
 from ...util.functions import sample
 from .base import LONGEST_JUMP, PANEL_EXPONENT, PANEL_POINTS, SHORTEST_JUMP, TAIL_EXPONENT, JumpLaw, two_sided
 
-_SCAN_POINTS, _FINE_SCAN_POINTS = 500, 10_000
-_ACCURACY, _MOST_PANELS = 1e-11, 2_000
-_LEAST_POWER = 1e-6
-"""An estimated power of |y| that is nearer than this to a critical one counts as it."""
+# All are empirical.
+_SCAN_POINTS = 500
+"""The samples of the density on each side, for |y| below 1e-4."""
+_FINE_SCAN_POINTS = 10_000
+"""The same for longer jumps."""
+_ACCURACY = 1e-11
+"""The relative error of the polynomial on a panel."""
+_MOST_PANELS = 2_000
+_POWER_TOLERANCE = 1e-6
+"""An estimated power of |y| that is this close to 0, −1 or −3 counts as equal to it."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class Jumps(JumpLaw):
 
     def __post_init__(self) -> None:
         checks.instance("density", self.density, Callable, "lambda y: 5 * np.exp(-10 * abs(y))")
-        if min(self._powers) < _LEAST_POWER - 3:
+        if min(self._powers) < _POWER_TOLERANCE - 3:
             raise InputError("density grows like |y|^-3 or faster at 0, so the jumps have no finite variance")
         self.breaks  # noqa: B018  (It refuses tails that are too heavy.)
 
@@ -63,7 +69,7 @@ class Jumps(JumpLaw):
 
     @property
     def _shortest(self) -> float:
-        return SHORTEST_JUMP if min(self._powers) < -_LEAST_POWER else 0.0
+        return SHORTEST_JUMP if min(self._powers) < -_POWER_TOLERANCE else 0.0
 
     def levy_density(self, y: Array) -> Array:
         """Return the density, without the shortest jumps if it is unbounded."""
@@ -73,11 +79,11 @@ class Jumps(JumpLaw):
     @property
     def finite_activity(self) -> bool:
         """Whether the density is integrable at 0."""
-        return min(self._powers) > _LEAST_POWER - 1
+        return min(self._powers) > _POWER_TOLERANCE - 1
 
     @property
     def small_variance(self) -> float:
-        """The variance of the shortest jumps, if the density keeps to its power there."""
+        """The variance of the shortest jumps, for a density that is a power of |y| there."""
         heights = self._sample(SHORTEST_JUMP * np.array([-1.0, 1.0]))
         return float(self._shortest**3 * (heights / (3 + np.array(self._powers))).sum())
 
@@ -90,8 +96,8 @@ class Jumps(JumpLaw):
         )
         down, up = self._sample(-sizes), self._sample(sizes)
         # What the jumps about each size add to the variance, or to the spot's mean.
-        shares = np.minimum(sizes, 1) ** 2 * sizes * np.array([down, up * np.exp(sizes)])
-        significant = shares > math.exp(3 - TAIL_EXPONENT) * shares.max()
+        contributions = np.minimum(sizes, 1) ** 2 * sizes * np.array([down, up * np.exp(sizes)])
+        significant = contributions > math.exp(3 - TAIL_EXPONENT) * contributions.max()
         if significant[1, -1]:
             raise InputError(
                 "density times exp(y) does not die out for large y, so the spot has no finite mean, or none "
@@ -101,16 +107,21 @@ class Jumps(JumpLaw):
             raise InputError("density has too heavy a lower tail; it must fall at least like exp(-0.1 |y|)")
         if not significant.any():
             raise InputError("density is 0 at each sampled jump; widen its peak, or leave jumps out")
-        reaches = [sizes[np.flatnonzero(side).max(initial=0) + 1] for side in significant]
-        floor = shares.max() * _ACCURACY
+        lengths = [sizes[np.flatnonzero(side).max(initial=0) + 1] for side in significant]
+        negligible = contributions.max() * _ACCURACY
         return two_sided(
-            self._panels(-1, reaches[0], sizes, down, floor), self._panels(1, reaches[1], sizes, up, floor)
+            self._panels(-1, lengths[0], sizes, down, negligible),
+            self._panels(1, lengths[1], sizes, up, negligible),
         )
 
-    def _panels(self, side: int, reach: float, sizes: Array, scanned: Array, floor: float) -> Array:
-        """Return one side's breaks. A panel's polynomial has to agree with the scan, and at its own ends."""
+    def _panels(self, side: int, length: float, sizes: Array, scanned: Array, negligible: float) -> Array:
+        """Return the ends of the panels on one side of 0, out to |y| = `length`.
+
+        A panel is halved until its polynomial agrees with the density at the panel's ends, and with the
+        values `scanned` at the `sizes` inside it.
+        """
         points = gauss(PANEL_POINTS)[0]
-        breaks, pending = [0.0, self._shortest], [(self._shortest, reach)]
+        breaks, pending = [0.0, self._shortest], [(self._shortest, length)]
         while pending:
             low, high = pending.pop()
             within = slice(*np.searchsorted(sizes, [low, high]))
@@ -120,7 +131,7 @@ class Jumps(JumpLaw):
             fitted = cardinals((np.append(sizes[within], ends) - low) / (high - low), PANEL_POINTS) @ values
             error = max(np.abs(fitted - known).max(), np.abs(to_legendre(PANEL_POINTS)[-1] @ values))
             weight = (high - low) * min(high, 1) ** 2 * (math.exp(high) if side > 0 else 1.0)
-            resolved = error <= _ACCURACY * known.max() or (error * weight <= floor / 10 and low > 1e-4)
+            resolved = error <= _ACCURACY * known.max() or (error * weight <= negligible / 10 and low > 1e-4)
             narrow = high - low <= max(1e-11 * high, SHORTEST_JUMP / 2)
             if narrow or (resolved and (side < 0 or high - low <= PANEL_EXPONENT)):
                 breaks.append(high)

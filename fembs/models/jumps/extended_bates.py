@@ -15,11 +15,14 @@ from .bates import WithJumps
 
 
 class ExtendedBatesProblem(WithJumps, ExtendedHestonProblem):
-    """The weak form here holds the local part of the jumps. The rest is the `CellJumpTerm`."""
+    """An option under that model.
+
+    Its weak form holds the local part of the jumps, and `CellJumpTerm` holds the rest.
+    """
 
     @property
     def has_formula(self) -> bool:  # type: ignore[override]
-        """False."""
+        """False, since there is no closed form with jumps."""
         return False
 
     def diffusion_range(self, spots: Array, tail_exponent: float) -> tuple[Array, Array]:

@@ -13,26 +13,32 @@ from ...fem.quadrature import gauss
 from ...util.arrays import Array, Matrix
 from .base import JumpLaw
 
-_WIDEST_CELL, _GROWTH = 2.0, 3.0
-"""In log S, and from cell to cell outside the domain. Polynomials have to follow S there."""
+# All are empirical.
+_WIDEST_CELL = 2.0
+"""The widest cell above the domain, in log S. Polynomials have to approximate S = eˣ there."""
+_GROWTH = 3.0
+"""The ratio of the widths of neighbouring cells outside the domain."""
 _LARGEST_LOG_SPOT = 680.0
+"""This keeps S below the overflow of double precision."""
 _POINTS_BEYOND = 7
+"""The fewest Gauss points in a cell outside the domain."""
 _WIDEST_SAMPLED_CELL = 0.5
+"""In log S, for `log_mesh`."""
 _NEGLIGIBLE_SPOT = 1e-9
-"""As a share of the first node above 0."""
+"""A node at S = 0 is moved to this fraction of the next node."""
 
 
 def log_mesh(spots: Array) -> Array:
-    """Return a mesh in log S on whose cells polynomials describe those in S between some spots."""
+    """Return nodes in log S through the given spots, close enough to approximate polynomials in S."""
     nodes = np.log(np.maximum(spots, _NEGLIGIBLE_SPOT * spots[1]))
-    marks = np.append(0, np.cumsum(np.ceil(np.diff(nodes) / _WIDEST_SAMPLED_CELL)))
-    return np.interp(np.arange(marks[-1] + 1), marks, nodes)
+    cell_counts = np.append(0, np.cumsum(np.ceil(np.diff(nodes) / _WIDEST_SAMPLED_CELL)))
+    return np.interp(np.arange(cell_counts[-1] + 1), cell_counts, nodes)
 
 
-def _outwards(first: float, reach: float, widest: float) -> list[float]:
-    """Return the distances of the nodes beyond an end, as far as jumps reach."""
+def _outwards(first: float, longest_jump: float, widest: float) -> list[float]:
+    """Return the distances from an end of the nodes beyond it, out to the longest jump."""
     distances, width = [0.0], min(first, widest)
-    while distances[-1] < reach:
+    while distances[-1] < longest_jump:
         distances.append(distances[-1] + width)
         width = min(_GROWTH * width, widest if distances[-1] < 20 else 2 * widest)
     return distances[1:]
@@ -73,7 +79,7 @@ class JumpForm:
 
     @cached_property
     def _slopes(self) -> Matrix:
-        """Takes samples to those of the derivative."""
+        """The matrix that takes the samples of a function to those of its derivative."""
         local = legendre.legval(2 * gauss(self.count)[0] - 1, legendre.legder(to_legendre(self.count), scl=2))
         return sparse.kron(sparse.diags_array(1 / np.diff(self.nodes)), local.T, format="csr")
 
@@ -99,7 +105,7 @@ class JumpForm:
 
     @cached_property
     def beyond(self) -> tuple[Array, Array]:
-        """Log spots outside, and the kernel's matrix from those. Their large cells get more points."""
+        """The log spots outside the domain, and the kernel's matrix from them. Wide cells get more points."""
         count, cells = max(self.count, _POINTS_BEYOND), np.setdiff1d(range(len(self.nodes) - 1), self._tested)
         rows = dense_form(self.law.kernel, self.nodes, count, self._tested, cells)
         rows = cardinals(gauss(count)[0], self.count).T @ rows.reshape(len(self._tested), count, -1)
@@ -115,7 +121,7 @@ class JumpForm:
         return (self._hierarchical @ values)[self.inside]
 
     def near(self, cells: int) -> Matrix:
-        """Return the part of that matrix between cells that are at most so many apart."""
+        """Return the part of the kernel's matrix that couples cells at most `cells` apart."""
         rows, offsets = np.meshgrid(self._tested, np.arange(-cells, cells + 1), indexing="ij")
         exist = (rows + offsets >= 0) & (rows + offsets < len(self.nodes) - 1)
         form = sparse_form(self.law.kernel, self.nodes, self.count, rows[exist], (rows + offsets)[exist])

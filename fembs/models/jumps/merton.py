@@ -11,6 +11,7 @@ from ...util.arrays import Array
 from .base import TAIL_EXPONENT, JumpLaw
 
 _PANEL_DEVIATIONS = 2.0
+"""The widest panel, in standard deviations of a jump. It is empirical."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,12 +42,12 @@ class MertonJumps(JumpLaw):
 
     @cached_property
     def breaks(self) -> Array:
-        """Equal panels. The density times eʸ has its peak further up by the variance."""
-        reach = math.sqrt(2 * TAIL_EXPONENT)
-        panels = math.ceil((2 * reach + self.sd) * max(1 / _PANEL_DEVIATIONS, self.sd / 4))
-        return self.mean + self.sd * np.linspace(-reach, reach + self.sd, panels + 1)
+        """Equal panels. They go further up than down, since the peak of ν(y) eʸ is higher by sd²."""
+        deviations = math.sqrt(2 * TAIL_EXPONENT)
+        panels = math.ceil((2 * deviations + self.sd) * max(1 / _PANEL_DEVIATIONS, self.sd / 4))
+        return self.mean + self.sd * np.linspace(-deviations, deviations + self.sd, panels + 1)
 
     @property
     def sharp_breaks(self) -> Array:
-        """None."""
+        """No breaks, since the density is smooth."""
         return np.empty(0)

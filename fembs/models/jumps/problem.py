@@ -20,22 +20,28 @@ from ..black_scholes.scales import LognormalScales
 from .base import JumpLaw
 from .tails import Tails, smoothing_width
 
+# Both are empirical.
 _DOMAIN_EXPONENT = 25.0
+"""The tail exponent of the default domain of `solve`."""
 _LARGEST_DEVIATION = 15.0
+"""The limit on the standard deviation that the jumps give to log S."""
 
 
-def check_spread(law: JumpLaw, maturity: float) -> None:
-    """Refuse jumps that no mesh could follow."""
-    spread = max(law.variance, -2 * law.drift(math.inf)) * maturity
-    if spread > _LARGEST_DEVIATION**2:
+def check_jump_variance(law: JumpLaw, maturity: float) -> None:
+    """Refuse jumps that move log S too far for a mesh."""
+    variance = max(law.variance, -2 * law.drift(math.inf)) * maturity
+    if variance > _LARGEST_DEVIATION**2:
         raise InputError(
-            f"the jumps spread log S by about {math.sqrt(spread):.3g} over the option's life, and the "
+            f"the jumps spread log S by about {math.sqrt(variance):.3g} over the option's life, and the "
             f"limit is {_LARGEST_DEVIATION:g}; sizes are per unit, so a jump of 10% is 0.1"
         )
 
 
 class JumpProblem(BlackScholesProblem):
-    """The coefficients here hold the local part of the jumps. The rest is the `JumpTerm`."""
+    """An option under `BlackScholes` with jumps.
+
+    Its coefficients hold the local part of the jumps, and `JumpTerm` holds the rest.
+    """
 
     further_terms = frozenset(["jumps"])
 
@@ -51,7 +57,7 @@ class JumpProblem(BlackScholesProblem):
         return JumpScales(self)
 
     def coordinates(self, name: str) -> Coordinates:
-        """Return the variables of a name."""
+        """Return the coordinates of that name. Heat coordinates are refused."""
         if name == "heat":
             raise InputError(
                 "with jumps no change of variables gives the heat equation; use coordinates 'log'"
@@ -64,14 +70,14 @@ class JumpProblem(BlackScholesProblem):
         return diffusion + local.variance / 2, carry - local.drift, rate + local.intensity
 
     def terms(self, spots: Array, t: ArrayLike) -> tuple[Array, Array, Array]:
-        """Return ½σ²S², (r − q) S and r: the whole equation where the price is linear in S."""
+        """Return ½σ²S², (r − q) S and r, without the jumps, which have no effect on a price linear in S."""
         (diffusion, drift, rate), local = super().terms(spots, t), self.law.local_part
         return diffusion, drift + local.drift * spots, rate - local.intensity
 
     def check_range(self) -> None:
         """Refuse numbers that are out of range."""
         super().check_range()
-        check_spread(self.law, self.maturity)
+        check_jump_variance(self.law, self.maturity)
 
     def check_solvable(self) -> None:
         """Refuse a model with neither diffusion nor jumps."""
@@ -81,18 +87,18 @@ class JumpProblem(BlackScholesProblem):
 
     @property
     def has_formula(self) -> bool:  # type: ignore[override]
-        """False."""
+        """False, since there is no closed form with jumps."""
         return False
 
     def formula(self, states: Array, t: float = 0.0) -> Derivatives:
-        """Refuse."""
+        """Raise `InputError`, since there is no closed form."""
         raise InputError("there is no closed form here for a model with jumps; use price()")
 
     def sensitivity_units(self) -> dict[str, float]:
-        """Return the distances over which the volatility and the rate change the price."""
+        """Return the changes in the volatility and in the rate that move the price appreciably."""
         maturity = self.maturity or 1.0
-        spread = min(self.scales.deviation, 1.0) if self.maturity else 1.0
-        return {"vol": spread / math.sqrt(maturity), "rate": spread / max(maturity, spread)}
+        deviation = min(self.scales.deviation, 1.0) if self.maturity else 1.0
+        return {"vol": deviation / math.sqrt(maturity), "rate": deviation / max(maturity, deviation)}
 
 
 class JumpScales(LognormalScales):
@@ -125,9 +131,12 @@ class JumpScales(LognormalScales):
         return max(super()._deviation_at(level), self.deviation if self.diffusive < self.deviation / 2 else 0)
 
     def travel(self, x: float, deviations: float) -> float:
-        """Return the log spot that is passed as rarely as a signed number of standard deviations."""
-        reach = self.tails.one_way(deviations**2 / 2, upward=deviations > 0) if deviations else 0.0
-        return x + math.copysign(reach + self._local_excess(x, deviations), deviations)
+        """Return the log spot that paths from x pass with the probability e^(−z²/2), for z = `deviations`.
+
+        The sign of z gives the direction.
+        """
+        distance = self.tails.one_way(deviations**2 / 2, upward=deviations > 0) if deviations else 0.0
+        return x + math.copysign(distance + self._local_excess(x, deviations), deviations)
 
     def _local_excess(self, x: float, deviations: float) -> float:
         """Return how much further a local volatility carries the spot than its value at the strike would."""
@@ -136,19 +145,23 @@ class JumpScales(LognormalScales):
         return max(abs(super().travel(x, deviations) - x) - abs(deviations) * self.diffusive, 0.0)
 
     def domain(self, low: float, high: float, exponent: float) -> tuple[float, float]:
-        """Return log spots about those from low to high, whose far field errs by e^(−exponent) of the scale.
+        """Return a domain in log S around [low, high] whose truncation error is e^(−exponent) of the scale.
 
-        The error needs a path out to an end, and one from there back to a kink or a barrier.
+        The far field is wrong only for paths that go out to an end and come back to a kink or a barrier.
         """
         deviations = math.sqrt(2 * exponent)
         lowest, highest = self.path_range(low, high, deviations)
         first, last = np.clip(np.log(self.outermost_levels), lowest, highest).tolist()
-        first, last, trip = min(first, low), max(last, high), self.tails.round_trip(exponent) + self.drift
+        first, last, round_trip = (
+            min(first, low),
+            max(last, high),
+            self.tails.round_trip(exponent) + self.drift,
+        )
         if self._problem.payoff.scale is None or not hasattr(self._problem.payoff, "line"):
             # Nothing says that a user's payoff is straight beyond its kinks.
-            return max(lowest, first - 3 * trip), highest + self.deviation**2
-        first -= trip + self._local_excess(first, -deviations)
-        last += trip + self._local_excess(last, deviations)
+            return max(lowest, first - 3 * round_trip), highest + self.deviation**2
+        first -= round_trip + self._local_excess(first, -deviations)
+        last += round_trip + self._local_excess(last, deviations)
         return max(first, lowest), min(last, highest)
 
     def default_domain(self, spots: Array, coordinates: Coordinates) -> tuple[float, float]:
@@ -162,7 +175,10 @@ class JumpScales(LognormalScales):
 
     @cached_property
     def foci(self) -> tuple[Focus, ...]:
-        """The places that a mesh has to resolve. A kink that few jumps smooth is narrower than the rest."""
+        """The places that a mesh has to resolve.
+
+        If jumps are rare, the paths without any leave a kink as narrow as the diffusion alone would.
+        """
         foci, problem = list(self._features[0]), self._problem
         if NARROWEST < self.diffusive < self.deviation / 2 and self._law.finite_activity:
             kinks = [kink for kink in problem.payoff.kinks if kink > 0]

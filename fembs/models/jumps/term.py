@@ -21,15 +21,23 @@ from .form import JumpForm, log_mesh
 from .problem import JumpProblem
 
 MAX_CELLS = 20_000
+# The others are empirical.
 _DENSE_POINTS = 1_500
+"""Up to this many quadrature points the kernel's matrix is dense, and beyond that hierarchical."""
 _LEAST_POINTS = 7
+"""The fewest Gauss points in a cell."""
 _RAMP = 1e-7
 """With infinite activity u has to be continuous, so it passes to the far field over this width in log S."""
 _NEAR_CELLS = 4
+"""The half-width, in cells, of the band that serves as the Jacobian with infinite activity."""
 
 
 class _LayerJumps:
-    """One layer's rows. Jumps land in its domain, in the plain option's if they knock it in, or beyond."""
+    """The rows of the term that belong to one layer.
+
+    A jump lands in the layer's own domain, in that of the plain option if it triggers a knock-in, or in the
+    far field.
+    """
 
     def __init__(self, problem: JumpProblem, layers: Sequence[IntervalLayer], number: int) -> None:
         self._problem, self._layer = problem, layers[number]
@@ -57,7 +65,7 @@ class _LayerJumps:
         self._far_spots = spots[far]
         self._far_trial = form.trial(sparse.diags_array(1 - shares, format="csc")[:, far].tocsr())
         self._test = self._tests(spots[form.inside])
-        self._small = len(spots) <= _DENSE_POINTS
+        self._is_dense = len(spots) <= _DENSE_POINTS
 
     def _tests(self, spots: Array) -> Matrix:
         layer, form = self._layer, self._form
@@ -90,19 +98,19 @@ class _LayerJumps:
         return self._tested @ self._far_trial
 
     def apply(self, u: Array) -> Array:
-        """Return the part that the unknowns make."""
+        """Return the part of the term that depends on u."""
         if np.iscomplexobj(u):
             return self.apply(u.real.copy()) + 1j * self.apply(u.imag.copy())
-        return self.matrix @ u if self._small else self._test @ self._form.convolve(self._trial @ u)
+        return self.matrix @ u if self._is_dense else self._test @ self._form.convolve(self._trial @ u)
 
     def load(self, tau: float) -> Array:
-        """Return what the jumps out of the domain bring."""
+        """Return the load from the jumps that leave the domain."""
         problem, spots, t = self._problem, self._far_spots, max(self._problem.maturity - tau, 0.0)
         values, barrier = self._layer.far_field.value(spots, t), problem.barrier
         if barrier and self._layer.role.watching:
             after = problem.far_field.value(spots, t) if self._layer.waiting else barrier.rebate
             values = np.where(barrier.hit(spots), after, values)
-        if self._small:
+        if self._is_dense:
             return -(self._far_matrix @ values)
         return -(self._test @ self._form.convolve(self._far_trial @ values))
 
@@ -131,7 +139,7 @@ def _check(layer: IntervalLayer, finite_activity: bool) -> None:
 
 
 def _log_nodes(layer: IntervalLayer) -> Array:
-    """Return a mesh in log S, on whose cells polynomials describe the layer's functions."""
+    """Return nodes in log S that are close enough for polynomials to approximate the layer's basis."""
     if layer.equation.coordinates.name == "log":
         return layer.space.nodes
     return log_mesh(layer.equation.state(layer.space.nodes))
@@ -157,7 +165,7 @@ class JumpTerm(NonlocalTerm):
             self._band = sparse.vstack(bands, format="csr")
 
     def apply(self, tau: float, u: Array) -> Array:
-        """Return the part that the unknowns make."""
+        """Return the part of the term that depends on u."""
         return np.concatenate([part.apply(u) for part in self._parts])
 
     def jacobian(self, tau: float, u: Array) -> Matrix | None:
@@ -165,7 +173,7 @@ class JumpTerm(NonlocalTerm):
         return self._band
 
     def load(self, tau: float) -> Array:
-        """Return what the jumps out of the domain bring."""
+        """Return the load from the jumps that leave the domain."""
         return np.concatenate([part.load(tau) for part in self._parts])
 
     def matrix(self) -> Array:

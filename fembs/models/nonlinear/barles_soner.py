@@ -9,9 +9,10 @@ from ...util import checks
 from ...util.arrays import Array, Function
 from .base import NonlinearVol, Variance
 
-_KNOT_SPACING, _KNOTS_EACH_SIDE = 0.005, 12_000
-"""In log(1 + Ψ). They give Ψ to about 1e-12, for |A| up to 1e25."""
-_FARTHEST = 20.0
+# The knots of the spline for Ψ, in log(1 + Ψ). They give Ψ to about 1e-12, for |A| up to 1e25.
+_KNOT_SPACING = 0.005
+_KNOTS_EACH_SIDE = 12_000
+_SPLINE_END = 20.0
 """The largest arsinh |A|^⅓ within the knots."""
 
 
@@ -43,7 +44,7 @@ class BarlesSoner(NonlinearVol):
     def variance(self, spots: Array, t: float, cash_gamma: Array, compounding: float) -> Variance:
         """Return σ² and its slope, which by Ψ's equation is 2σ²/(2 ∓ √(A/Ψ)) for a positive or negative A."""
         argument = self.a**2 * compounding * cash_gamma
-        factor = np.exp(_log_factor()(np.clip(np.arcsinh(np.cbrt(argument)), -_FARTHEST, _FARTHEST)))
+        factor = np.exp(_log_factor()(np.clip(np.arcsinh(np.cbrt(argument)), -_SPLINE_END, _SPLINE_END)))
         root = np.sqrt(np.abs(argument) / (np.abs(factor - 1) + 1e-15))
         variance = self.vol**2 * factor
         return Variance(variance, variance / (1 - np.minimum(np.copysign(root, argument), 1) / 2))
@@ -58,7 +59,7 @@ class BarlesSoner(NonlinearVol):
         return replace(self, vol=self.vol + shift)
 
     def linear_vol(self, sign: int) -> float | None:
-        """Return σ if there are no costs, or nothing to hedge."""
+        """Return σ if there are no costs or σ is 0, and otherwise None."""
         return None if self.a and self.vol else self.vol
 
     def least_slope(self, sign: int) -> float:

@@ -1,4 +1,4 @@
-"""What a nonlinear volatility has to say."""
+"""The base class of the volatilities that depend on gamma."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,13 +7,13 @@ from typing import ClassVar, NamedTuple
 from ...util.arrays import Array
 
 SIDES = {"upper": 1, "lower": -1}
-"""The seller's price and the buyer's."""
+"""The sign of the transaction costs in the seller's price and in the buyer's."""
 
 NONLINEAR_VOL = "a nonlinear vol"
 
 
 class Variance(NamedTuple):
-    """σ² at some cash gammas x = S²Γ, and the slope ∂(σ²x)/∂x, which is what the equation diffuses with."""
+    """σ² at some cash gammas x = S²Γ, and the slope ∂(σ²x)/∂x, the variance of the linearised equation."""
 
     value: Array
     slope: Array
@@ -23,11 +23,11 @@ class NonlinearVol(ABC):
     """A variance σ²(S, t, Γ). The equation is well posed where σ²Γ increases with Γ."""
 
     further_terms: ClassVar[tuple[str, ...]] = (NONLINEAR_VOL,)
-    """What it adds to those of its model."""
+    """The names that it adds to `Model.further_terms`."""
     homogeneous: ClassVar[bool] = True
     """Whether σ depends on the spot only through S²Γ, and on time only through the time left."""
     may_degenerate: ClassVar[bool] = True
-    """Whether a slope of 0 is a true model's, and not the sign of one that has broken down."""
+    """Whether a slope of 0 is valid. If it is not, it shows that the equation has become ill-posed."""
 
     @abstractmethod
     def __call__(self, spot: Array | float, t: Array | float) -> Array | float:
@@ -35,7 +35,7 @@ class NonlinearVol(ABC):
 
     @abstractmethod
     def variance(self, spots: Array, t: float, cash_gamma: Array, compounding: float) -> Variance:
-        """Return σ² and its slope, given S²Γ in money, and what 1 grows to from t until maturity."""
+        """Return σ² and its slope, given S²Γ in money. `compounding` is exp ∫ r dt from t to maturity."""
 
     @abstractmethod
     def shifted(self, shift: float) -> "NonlinearVol":
@@ -47,9 +47,12 @@ class NonlinearVol(ABC):
         return math.inf
 
     def linear_vol(self, sign: int) -> float | None:
-        """Return the one volatility that holds if gamma keeps a sign, or for 0 if it does not; or None."""
+        """Return the constant volatility that applies if gamma has that sign, or None if there is none.
+
+        A `sign` of 0 means that gamma may have either sign.
+        """
         return None
 
     def least_slope(self, sign: int) -> float:
-        """Return a lower bound on the slope, for gammas of a sign, or for 0 of both."""
+        """Return a lower bound on the slope over the gammas of that sign; of either sign if it is 0."""
         return 0.0

@@ -11,19 +11,22 @@ from ..black_scholes.market import LognormalProblem
 from .base import NonlinearVol, Variance
 from .convexity import true_kinks
 
+# All are empirical.
 _NEGLIGIBLE = 1e-6
-"""The cash gamma, as a share of the contract's size, below which its sign may be the discretisation's."""
+"""Below this fraction of the contract's size, a cash gamma's sign may be an error of the discretisation."""
 _SLOPE_ROUNDING = 1e-6
+"""A slope counts as negative only if it is below minus this fraction of the variance."""
 _AT_A_KINK = np.geomspace(1e-5, 1e7, 481)
-"""The cash gammas that stand for a kink's, as shares of its spot."""
+"""The cash gammas at which well-posedness is checked for a kink, as multiples of its spot."""
 _NEARLY_ZERO = 1e-100
 
 
 @dataclass(frozen=True)
 class DiffusionLaw:
-    """A nonlinear volatility on a problem whose gamma is known to have a `sign`, or for 0 is not.
+    """A nonlinear volatility, applied to one problem.
 
-    A gamma of the other sign is then an error of the discretisation, and gets the variance at 0.
+    `sign` is 1 or −1 if gamma is known to have that sign, and otherwise 0. A gamma of the opposite sign is
+    then an error of the discretisation, and gets the variance of a gamma of 0.
     """
 
     problem: LognormalProblem
@@ -53,7 +56,7 @@ class DiffusionLaw:
     def check(
         self, spots: Array, t: float, cash_gamma: Array, variance: Variance, noise: Array | float = 0.0
     ) -> None:
-        """Refuse a solution that has gone where σ²Γ does not increase, by more than its `noise`."""
+        """Refuse a solution at whose gamma σ²Γ does not increase. Cash gammas below `noise` are ignored."""
         falls = variance.slope < -_SLOPE_ROUNDING * np.abs(variance.value)
         if not self.vol.may_degenerate:
             falls = variance.slope <= 0

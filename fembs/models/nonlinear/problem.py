@@ -19,13 +19,16 @@ from ..black_scholes.market import held_theta
 from ..black_scholes.model import BlackScholes
 from ..black_scholes.problem import BlackScholesProblem
 from .base import NONLINEAR_VOL, NonlinearVol
-from .convexity import floor_is_within, gamma_sign, true_kinks
+from .convexity import dividend_exceeds_spot, gamma_sign, true_kinks
 from .diffusion_law import DiffusionLaw
 from .term import GammaTerm
 
+# All are empirical.
 _NO_VOL = 1e-12
-_ROUNDS, _MOST_WIDENING = 6, 30.0
-"""Of the rough search for `widening`. Both are empirical."""
+"""A user's volatility below this counts as 0."""
+_ITERATIONS = 6
+"""The fixed-point iterations that find `widening`."""
+_MAX_WIDENING = 30.0
 
 
 class NonlinearProblem(BlackScholesProblem):
@@ -49,23 +52,22 @@ class NonlinearProblem(BlackScholesProblem):
 
     @cached_property
     def widening(self) -> float:
-        """The factor by which the payoff's own gamma raises the volatility, roughly.
+        """A rough factor by which the gamma of the payoff raises the volatility.
 
-        Gamma is taken as the payoff's second difference over one standard deviation, which depends on it.
+        Gamma is estimated by the payoff's second difference over one standard deviation. That deviation
+        depends on the factor, which is therefore found by iteration.
         """
         vol, t = self.nonlinear_vol, self.maturity / 2
         spots = np.array([kink for kink in self.payoff.kinks if kink > 0] or [self.scale])
         plain, factor = float(np.max(vol(spots, t))), 1.0
         if not plain * t or vol.linear_vol(1) is not None or vol.linear_vol(-1) is not None:
             return factor
-        for _ in range(_ROUNDS):
+        for _ in range(_ITERATIONS):
             step = min(factor * plain * math.sqrt(self.maturity), 0.5)
             below, at, above = self.payoff(spots * (1 + step * np.array([[-1], [0], [1]])))
-            # Half of it is the mean gamma of a kink over the option's life, near enough.
+            # Half the second difference is roughly a kink's mean gamma over the option's life.
             variance = DiffusionLaw(self, vol)(spots, t, (below - 2 * at + above) / (2 * step * step))
-            factor = min(
-                max(math.sqrt(factor * math.sqrt(variance.value.max()) / plain), 1.0), _MOST_WIDENING
-            )
+            factor = min(max(math.sqrt(factor * math.sqrt(variance.value.max()) / plain), 1.0), _MAX_WIDENING)
         return factor
 
     def vol(self, spot: Any, t: Any) -> Any:
@@ -78,15 +80,19 @@ class NonlinearProblem(BlackScholesProblem):
         return BlackScholesProblem(self.option, model, self.states, np.array([self.scale]))
 
     def law_on(self, domain: tuple[float, float], own_data: bool = False) -> DiffusionLaw:
-        """Return the diffusion. A user's source or boundary data leave the sign of gamma open."""
+        """Return the diffusion on a domain.
+
+        `own_data` says that the user has given a source or boundary data, so that the sign of gamma is
+        unknown.
+        """
         law = DiffusionLaw(self, self.nonlinear_vol, 0 if own_data else gamma_sign(self, domain))
         if self.nonlinear_vol.linear_vol(law.sign) is None:
             law.check_kinks(domain)
         return law
 
     def needs_monotone(self, domain: tuple[float, float], own_data: bool) -> bool:
-        """Tell whether the data are rough, and gamma may take both signs."""
-        rough = self.barrier or self.option.exercise or floor_is_within(self, domain)
+        """Tell whether the scheme has to be monotone: the data are rough, and gamma may take both signs."""
+        rough = self.barrier or self.option.exercise or dividend_exceeds_spot(self, domain)
         if self.nonlinear_vol.linear_vol(0) is not None or not (rough or true_kinks(self.payoff, domain)):
             return False
         return not self.law_on(domain, own_data).sign
@@ -115,7 +121,7 @@ class NonlinearProblem(BlackScholesProblem):
         )
 
     def formula(self, states: Array, t: float = 0.0) -> Derivatives:
-        """Refuse, since the price is not Black and Scholes's."""
+        """Raise `InputError`, since there is no closed form."""
         raise InputError(
             "there is no closed form here under a nonlinear vol; use price(), or give closed_form the one "
             "vol that holds while gamma keeps its sign"

@@ -22,10 +22,11 @@ _ROUNDING = 1e-13
 
 
 class GammaTerm(Term):
-    """N(τ, u) = −½ T (σ²(x) − σ₀²) x, where x = G u is S²Γ at some points and σ₀ is the linear part's.
+    """N(τ, u) = −½ T (σ²(x) − σ₀²) x, the diffusion that the linear operator leaves out.
 
-    T tests with the basis for finite elements, and is the identity for collocation. If the method has to
-    be `monotone` and is central differences, a warning tells when the drift outweighs the diffusion.
+    x = G u holds S²Γ at some points, and σ₀ is the volatility of the linear operator. T integrates against
+    the basis for finite elements, and is the identity for collocation. If `monotone` is asked of central
+    differences, a warning is given when the drift outweighs the diffusion across a cell.
     """
 
     def __init__(self, law: DiffusionLaw, layers: Sequence[Layer], *, monotone: bool) -> None:
@@ -34,8 +35,8 @@ class GammaTerm(Term):
         self._cash_gamma = sparse.block_diag(cash_gammas, format="csr")
         self._tests = -0.5 * sparse.block_diag(tests, format="csr")
         self._noise = _ROUNDING * abs(self._cash_gamma)
-        watched = monotone and isinstance(layers[0].space, DifferenceCollocation)
-        self._widths = np.concatenate([_wider_sides(each) for each in spots]) if watched else None
+        check_peclet = monotone and isinstance(layers[0].space, DifferenceCollocation)
+        self._widths = np.concatenate([_wider_sides(each) for each in spots]) if check_peclet else None
         self._linear: tuple[float, Array] | None = None
         self._last: tuple[float, Array, Array, Variance] | None = None
 
@@ -45,7 +46,7 @@ class GammaTerm(Term):
         return self._linear[1]
 
     def _at(self, tau: float, u: Array) -> tuple[float, Array, Variance]:
-        """Return the time, x and the variance. The last are kept, since the Jacobian needs the same."""
+        """Return the time, x and the variance. The last result is cached for the Jacobian."""
         t, last = self._law.problem.maturity - tau, self._last
         if last is None or last[0] != t or not np.array_equal(last[1], u):
             x = self._cash_gamma @ u
@@ -58,7 +59,7 @@ class GammaTerm(Term):
         return self._tests @ ((np.maximum(variance.value, 0.0) - self._linear_variance(t)) * x)
 
     def jacobian(self, tau: float, u: Array) -> Matrix:
-        """Return its derivative, unless the equation is ill-posed at u."""
+        """Return the term's derivative in u, or raise `InputError` if the equation is ill-posed there."""
         t, x, variance = self._at(tau, u)
         if variance.slope.min() <= 0:
             self._law.check(self._spots, t, x, variance, self._noise @ np.abs(u))

@@ -22,13 +22,13 @@ class TwoValuedVol(NonlinearVol):
         return math.sqrt(max(self.variances))
 
     def variance(self, spots: Array, t: float, cash_gamma: Array, compounding: float) -> Variance:
-        """Return σ², which is its own slope. A gamma of 0 gets the larger, with which changes spread."""
+        """Return σ² and its slope, which are equal. A gamma of 0 gets the larger variance."""
         concave, convex = self.variances
         chosen = np.where(cash_gamma < 0 if convex > concave else cash_gamma <= 0, concave, convex)
         return Variance(chosen, chosen)
 
     def linear_vol(self, sign: int) -> float | None:
-        """Return the volatility of that sign of gamma."""
+        """Return the volatility for that sign of gamma, or None if it has two values or is ill-posed."""
         concave, convex = self.variances
         variance = convex if sign > 0 else concave
         well_posed = variance > 0 or self.may_degenerate or concave == convex

@@ -69,11 +69,11 @@ class SABR(Model):
 
     @property
     def assets(self) -> int:
-        """The one forward."""
+        """1, since the second factor is no asset."""
         return 1
 
     def read_states(
         self, spot: ArrayLike, variance: ArrayLike | None = None
     ) -> tuple[Array, tuple[int, ...]]:
-        """Return the forwards with their variance, by default α², and the shape of one result each."""
+        """Return the states (F, v), with α² as the default variance, and the shape that results will have."""
         return read_spots_with_variance(spot, self.alpha**2 if variance is None else variance)

@@ -1,4 +1,4 @@
-"""All that the shared layers take from SABR in place of their defaults. The constants are empirical."""
+"""An option under SABR: its domain, its mesh and its terms in the weak form. The constants are empirical."""
 
 import dataclasses
 import math
@@ -14,14 +14,18 @@ from ..carry import Rate
 from ..stochastic_vol import StochasticVolProblem
 from .model import SABR
 
-_MOST_SPREAD, _MOST_NORMAL_DEVIATION = 6.0, 1e4
-"""The limits of ν√T and, for β ≤ ½, of the standard deviation of F over F."""
+_MAX_VOL_DEVIATION = 6.0
+"""The limit on ν√T, the standard deviation of log σ."""
+_MAX_NORMAL_DEVIATION = 1e4
+"""For β ≤ ½, the limit on the standard deviation of the forward, as a multiple of the forward."""
 _LEAST_RANGE = 0.7
-"""In log v: a domain holds half to twice today's variance."""
-_SHARE_OF_THE_TAIL = 1.2
-"""The range of log v, in tail exponents. A price hardly depends on a σ that is tiny or huge already."""
-_DENSITY, _LEAST_DENSITY = 0.9, 0.12
-"""Cells to a unit of graded measure in log v, and the measure of a unit far from today's variance."""
+"""In log v, so that a domain holds half to twice today's variance."""
+_RANGE_PER_TAIL_EXPONENT = 1.2
+"""Bounds the range of log v. A price hardly depends on σ once that is tiny or huge."""
+_DENSITY = 0.9
+"""The `density` of `graded_axis` in log v."""
+_LEAST_DENSITY = 0.12
+"""Its `least_density`, which applies far from today's variance."""
 
 
 class SABRProblem(StochasticVolProblem):
@@ -39,11 +43,11 @@ class SABRProblem(StochasticVolProblem):
     def _read_terms(self, option: Option) -> None:
         super()._read_terms(option)
         self.variance, self.lognormal = self.model.alpha**2, (self.model.beta > 0.5, True)
-        self._spread = self.model.vol_of_vol * math.sqrt(self.maturity)
-        if self._spread > _MOST_SPREAD:
+        self._vol_deviation = self.model.vol_of_vol * math.sqrt(self.maturity)
+        if self._vol_deviation > _MAX_VOL_DEVIATION:
             raise InputError(
-                f"vol_of_vol times the root of maturity is {self._spread:g}, and SABR allows "
-                f"{_MOST_SPREAD:g}; a vol_of_vol of 40% is 0.4"
+                f"vol_of_vol times the root of maturity is {self._vol_deviation:g}, and SABR allows "
+                f"{_MAX_VOL_DEVIATION:g}; a vol_of_vol of 40% is 0.4"
             )
 
     def given_yields(self) -> list[Rate]:
@@ -64,19 +68,19 @@ class SABRProblem(StochasticVolProblem):
         return (2 * nu**2, -(nu**2), cross) if in_log else (2 * (nu * v) ** 2, -3 * nu**2 * v, cross * v)
 
     def widths_at(self, spot: float) -> tuple[float, float]:
-        """Return α F^(β − 1) √T, and the same for a σ that has fallen, and across the correlation."""
+        """Return α F^(β − 1) √T, and a smaller width that allows for a fall in σ and for the correlation."""
         model = self.model
         deviation = model.alpha * spot ** (model.beta - 1) * math.sqrt(self.maturity)
-        independent = math.sqrt(max(1 - model.correlation**2 * min(self._spread, 1.0), 0.1))
-        return deviation, min(deviation * independent * math.exp(-min(self._spread, 2.5)), 0.7)
+        uncorrelated_part = math.sqrt(max(1 - model.correlation**2 * min(self._vol_deviation, 1.0), 0.1))
+        return deviation, min(deviation * uncorrelated_part * math.exp(-min(self._vol_deviation, 2.5)), 0.7)
 
     def diffusion_range(self, spots: Array, tail_exponent: float) -> tuple[Array, Array]:
         """Return the ends by the geodesic distance of Hagan's formula, in z = ∫ F^(−β) dF."""
         model, power, deviations = self.model, 1 - self.model.beta, math.sqrt(2 * tail_exponent)
-        spread = max(self._spread, 1e-6)
+        vol_deviation = max(self._vol_deviation, 1e-6)
         angles, unit = (
-            deviations * spread * np.array([-1, 1]),
-            model.alpha * math.sqrt(self.maturity) / spread,
+            deviations * vol_deviation * np.array([-1, 1]),
+            model.alpha * math.sqrt(self.maturity) / vol_deviation,
         )
         ends = []
         for angle in angles.tolist():
@@ -91,17 +95,19 @@ class SABRProblem(StochasticVolProblem):
         return ends[0], ends[1]
 
     def variance_ends(self, tail_exponent: float) -> Array:
-        """Return the ends of a lognormal variance."""
-        reach = 2 * self._spread * (math.sqrt(2 * tail_exponent) - 1) + self._spread**2 * np.array([1, -0.5])
+        """Return the range that the lognormal v leaves with a probability of about e^(−`tail_exponent`)."""
+        margins = 2 * self._vol_deviation * (
+            math.sqrt(2 * tail_exponent) - 1
+        ) + self._vol_deviation**2 * np.array([1, -0.5])
         return self.variance * np.exp(
-            np.clip(reach, _LEAST_RANGE, _SHARE_OF_THE_TAIL * tail_exponent) * [-1, 1]
+            np.clip(margins, _LEAST_RANGE, _RANGE_PER_TAIL_EXPONENT * tail_exponent) * [-1, 1]
         )
 
     def variance_nodes(self, ends: Array, density: float, shrink: float, cells: int | None = None) -> Array:
-        """Return variances that are graded in log v towards today's. From 0, a cell is stretched."""
+        """Return variances graded in log v towards today's. If `ends` start at 0, so does the first cell."""
         today = math.log(self.variance)
         logs = np.log([ends[0] or min(ends[1], self.variance) / 20, ends[1]])
-        focus = Focus(today, today, min(max(2 * self._spread, _LEAST_RANGE / 2), 1.5))
+        focus = Focus(today, today, min(max(2 * self._vol_deviation, _LEAST_RANGE / 2), 1.5))
         nodes = np.exp(
             graded_axis([focus], logs, cells=cells, density=_DENSITY * density, least_density=_LEAST_DENSITY)
         )
@@ -109,12 +115,15 @@ class SABRProblem(StochasticVolProblem):
         return nodes
 
     def check_range(self) -> None:
-        """Refuse a volatility that no mesh could follow. A forward that is nearly normal may be small."""
-        if self.lognormal[0] or self.deviation > _MOST_NORMAL_DEVIATION:
+        """Refuse a volatility that is too large for a mesh.
+
+        For β ≤ ½ the limit is much higher, since a nearly normal forward may be small beside its deviation.
+        """
+        if self.lognormal[0] or self.deviation > _MAX_NORMAL_DEVIATION:
             super().check_range()
 
     def sensitivity_units(self) -> dict[str, float]:
-        """Return the distances over which α and the rate change the price."""
+        """Return the changes in α and in the rate that move the price appreciably."""
         return {"vol": self.model.alpha or 1.0, "rate": 1 / (self.maturity or 1.0)}
 
 

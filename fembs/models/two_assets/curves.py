@@ -17,7 +17,7 @@ from .problem import TwoAssetProblem, check_terms, two_asset_form
 
 
 class TwoAssetCurveProblem(CarryProblem):
-    """An option under such a `TwoAssets`. Its meshes are those of the mean rates, widened for the curves."""
+    """An option under `TwoAssets` with curves, on the domain of the mean rates with a further margin."""
 
     model: TwoAssets
     lognormal = TwoAssetProblem.lognormal
@@ -44,8 +44,8 @@ class TwoAssetCurveProblem(CarryProblem):
         return flat.with_payoff(self.payoff)
 
     @cached_property
-    def detours(self) -> Array:
-        """By how much each log forward falls below that of the mean rates, and rises above it, as rows."""
+    def forward_gaps(self) -> Array:
+        """For each asset, the least and the greatest excess of its log forward over that at mean rates."""
         times = self.sampled_times
         gaps = self.log_growth(times) - np.outer(times / self.maturity, self.log_growth(self.maturity))
         return np.c_[gaps.min(axis=0), gaps.max(axis=0)]
@@ -80,15 +80,15 @@ class TwoAssetCurveProblem(CarryProblem):
 
     def default_box(self) -> Array:
         """Return the ends of both spots, as rows."""
-        return self.flat.default_box() * np.exp(self.detours)
+        return self.flat.default_box() * np.exp(self.forward_gaps)
 
     def graded_axes(self, box: Array, cells: int) -> list[Array]:
         """Return the spots of a tensor grid that is graded towards the starts."""
         return self.flat.graded_axes(box, cells)
 
     def spot_ranges(self, states: Array, tail_exponent: float) -> Array:
-        """Return, as rows, the ends within which the spots stay but for a chance of e^(−`tail_exponent`)."""
-        return self.flat.spot_ranges(states, tail_exponent) * np.exp(self.detours)
+        """Return, as rows, the ranges that the spots leave with a probability of e^(−`tail_exponent`)."""
+        return self.flat.spot_ranges(states, tail_exponent) * np.exp(self.forward_gaps)
 
     def window(self, extent: Array) -> Array:
         """Return the middle of the mesh."""

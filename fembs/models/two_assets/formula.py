@@ -13,7 +13,7 @@ from .model import TwoAssets
 _TINY = 1e-100
 
 
-def _both_below(h: Array, k: Array, correlation: float) -> Array:
+def _bivariate_normal(h: Array, k: Array, correlation: float) -> Array:
     """Return the bivariate normal distribution function, by Owen's T function."""
     h, k = (np.where(each == 0, _TINY, np.clip(each, -40, 40)) for each in (h, k))
     if abs(correlation) >= 1:
@@ -24,25 +24,39 @@ def _both_below(h: Array, k: Array, correlation: float) -> Array:
 
 
 def _value_and_deltas(payoff: Any, model: TwoAssets, spots: Array, tau: float) -> Array:
-    """Return the value and the two deltas: each delta is a chance of exercise, with that asset for unit."""
-    kept = np.exp(-np.array(model.dividend_yields) * tau)
-    assets, cash = spots * kept, max(payoff.payoff.strike, _TINY**2) * math.exp(-model.rate * tau)
-    own, rho = np.maximum(np.array(model.vols) * math.sqrt(tau), _TINY), model.correlation
-    relative = max(math.sqrt((own[0] - own[1]) ** 2 + 2 * (1 - rho) * own[0] * own[1]), _TINY)
-    leads = np.log(assets / assets[:, ::-1]) / relative + relative / 2
+    """Return the value and the two deltas.
+
+    Each delta is a discounted probability of exercise, with that asset as the numeraire.
+    """
+    yield_discounts = np.exp(-np.array(model.dividend_yields) * tau)
+    assets, cash = spots * yield_discounts, max(payoff.payoff.strike, _TINY**2) * math.exp(-model.rate * tau)
+    deviations, rho = np.maximum(np.array(model.vols) * math.sqrt(tau), _TINY), model.correlation
+    ratio_deviation = max(
+        math.sqrt((deviations[0] - deviations[1]) ** 2 + 2 * (1 - rho) * deviations[0] * deviations[1]), _TINY
+    )
+    d_ratio = np.log(assets / assets[:, ::-1]) / ratio_deviation + ratio_deviation / 2
     side = payoff.payoff.side
     if isinstance(payoff, Spread):
-        chances = side * np.c_[ndtr(side * leads[:, 0]), -ndtr(-side * leads[:, 1])]
-        return np.vstack([(chances * assets).sum(axis=1), (chances * kept).T])
+        probabilities = side * np.c_[ndtr(side * d_ratio[:, 0]), -ndtr(-side * d_ratio[:, 1])]
+        return np.vstack([(probabilities * assets).sum(axis=1), (probabilities * yield_discounts).T])
     rank = 1 if payoff.best else -1
-    above, links = np.log(assets / cash) / own + own / 2, (own - rho * own[::-1]) / relative
-    chances = np.transpose(
-        [side * _both_below(side * above[:, i], rank * leads[:, i], side * rank * links[i]) for i in (0, 1)]
+    d_strike, correlations = (
+        np.log(assets / cash) / deviations + deviations / 2,
+        (deviations - rho * deviations[::-1]) / ratio_deviation,
     )
-    first, second = -rank * (above - own).T
-    both = _both_below(first, second, rho)
+    probabilities = np.transpose(
+        [
+            side
+            * _bivariate_normal(side * d_strike[:, i], rank * d_ratio[:, i], side * rank * correlations[i])
+            for i in (0, 1)
+        ]
+    )
+    first, second = -rank * (d_strike - deviations).T
+    both = _bivariate_normal(first, second, rho)
     exercised = 1 - both if side == rank else both
-    return np.vstack([(chances * assets).sum(axis=1) - side * cash * exercised, (chances * kept).T])
+    return np.vstack(
+        [(probabilities * assets).sum(axis=1) - side * cash * exercised, (probabilities * yield_discounts).T]
+    )
 
 
 def margrabe_or_stulz(payoff: IndexPayoff, model: TwoAssets, states: Array, tau: float) -> Array:
@@ -52,8 +66,10 @@ def margrabe_or_stulz(payoff: IndexPayoff, model: TwoAssets, states: Array, tau:
         return _value_and_deltas(payoff, model, np.maximum(at, _TINY), tau)
 
     # The deltas are exact, and gamma is their central difference, which is good to about nine digits.
-    spread = math.sqrt(tau * max(np.linalg.eigvalsh(model.covariance)[0], 1e-4 * max(model.vols) ** 2, 1e-12))
-    steps = 2e-5 * spread * np.maximum(states, _TINY)
+    deviation = math.sqrt(
+        tau * max(np.linalg.eigvalsh(model.covariance)[0], 1e-4 * max(model.vols) ** 2, 1e-12)
+    )
+    steps = 2e-5 * deviation * np.maximum(states, _TINY)
     along_first, along_second = (
         (first_order(states + steps * unit) - first_order(states - steps * unit))[1:] / (2 * steps @ unit)
         for unit in np.eye(2)

@@ -75,11 +75,11 @@ class TwoAssets(ConstantCarryModel):
         return dataclasses.replace(self, rate=0.0, dividend_yields=[-(vol**2) / 2 for vol in self.vols])
 
     def volatility(self, parameter: str) -> float:
-        """Return "vol 1" or "vol 2"."""
+        """Return σ₁ or σ₂, for the parameter "vol 1" or "vol 2"."""
         return self.vols[parameter == "vol 2"]
 
     def with_volatility_moved(self, parameter: str, shift: float) -> "TwoAssets":
-        """Return the model with one of them moved."""
+        """Return the model with `shift` added to that volatility."""
         vols = list(self.vols)
         vols[parameter == "vol 2"] += shift
         return dataclasses.replace(self, vols=vols)

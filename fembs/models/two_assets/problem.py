@@ -1,4 +1,4 @@
-"""All that the shared layers take from the model of two assets in place of their defaults."""
+"""An option on two lognormal assets: its domain, mesh, weak form and closed forms."""
 
 import math
 from functools import cached_property
@@ -21,13 +21,17 @@ from ..constant_carry import ConstantCarryProblem
 from .formula import margrabe_or_stulz
 from .model import TwoAssets
 
+# All are empirical.
 _DEVIATIONS = 5.0
-_LEAST_REACH, _MOST_REACH = 0.7, 100.0
-"""In log S. A default domain holds half to twice the spots."""
+"""The margin of the default domain of `solve`, in standard deviations."""
+_MIN_MARGIN = 0.7
+"""In log S, so that a default domain holds half to twice the spots."""
+_MAX_MARGIN = 100.0
+"""In log S. A problem that needs more is refused."""
 
 
 def check_terms(option: Option) -> None:
-    """Refuse the terms that belong to one spot."""
+    """Refuse a payoff of one spot, and a barrier."""
     payoff = option.payoff
     if not isinstance(payoff, TwoFactorPayoff):
         raise InputError(
@@ -79,10 +83,10 @@ class TwoAssetProblem(ConstantCarryProblem):
     def default_box(self) -> Array:
         """Return the ends of both spots, as rows."""
         deviations = np.array(self.model.vols) * math.sqrt(self.maturity)
-        reach = deviations * (_DEVIATIONS + deviations / 2) + abs(self.model.carries) * self.maturity
-        if reach.max() > _MOST_REACH:
+        margins = deviations * (_DEVIATIONS + deviations / 2) + abs(self.model.carries) * self.maturity
+        if margins.max() > _MAX_MARGIN:
             raise InputError(f"vol * sqrt(maturity) = {deviations.max():g} needs too wide a domain")
-        return self._extent(self.starts) * np.exp(np.outer(np.maximum(reach, _LEAST_REACH), [-1, 1]))
+        return self._extent(self.starts) * np.exp(np.outer(np.maximum(margins, _MIN_MARGIN), [-1, 1]))
 
     def graded_axes(self, box: Array, cells: int) -> list[Array]:
         """Return the spots of a tensor grid that is graded towards the starts."""
@@ -94,12 +98,12 @@ class TwoAssetProblem(ConstantCarryProblem):
         ]
 
     def spot_ranges(self, states: Array, tail_exponent: float) -> Array:
-        """Return, as rows, the ends within which the spots stay but for a chance of e^(−`tail_exponent`)."""
+        """Return, as rows, the ranges that the spots leave with a probability of e^(−`tail_exponent`)."""
         deviations = np.array(self.model.vols) * math.sqrt(self.maturity)
-        reach = (
+        margins = (
             deviations * (math.sqrt(2 * tail_exponent) + deviations) + abs(self.model.carries) * self.maturity
         )
-        return self._extent(states) * np.exp(np.outer(reach, [-1, 1]))
+        return self._extent(states) * np.exp(np.outer(margins, [-1, 1]))
 
     def window(self, extent: Array) -> Array:
         """Return the middle three fifths of the mesh, in log S."""

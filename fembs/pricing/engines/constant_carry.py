@@ -14,7 +14,7 @@ from ...models.carry import CarryProblem
 from ...models.constant_carry import ConstantCarryProblem, ForwardPaths
 from ...models.heston.model import Heston
 from ...models.heston.problem import HestonProblem
-from ...models.heston.scales import spot_travel
+from ...models.heston.scales import log_spot_margins
 from ...models.two_assets.model import TwoAssets
 from ...models.two_assets.problem import TwoAssetProblem
 from ...pde.derivatives import Derivatives
@@ -171,7 +171,7 @@ def _settled(problem: ConstantCarryProblem, states: Array) -> Array:
         x, marks = np.log(np.maximum(states[:, 0], 1e-300)), _landmarks(problem, problem.model)
         below, above = marks.min(initial=np.inf) - x, x - marks.max(initial=-np.inf)
         if max(below.max(), above.max()) > _NEAR * problem.deviation:
-            down, up = spot_travel(problem.model, problem.maturity, NEGLIGIBLE_TAIL)
+            down, up = log_spot_margins(problem.model, problem.maturity, NEGLIGIBLE_TAIL)
             settled |= (below > up) | (above > down)
     if isinstance(problem.model, TwoAssets) and problem.standard and problem.option.exercise is None:
         spread = np.array(problem.model.vols) * math.sqrt(problem.maturity)
@@ -189,7 +189,7 @@ def _reachable_barrier(problem: ConstantCarryProblem, states: Array) -> Barrier 
     barrier = problem.barrier
     assert barrier is not None
     assert isinstance(problem.model, Heston)
-    down, up = spot_travel(problem.model, problem.maturity, NEGLIGIBLE_TAIL)
+    down, up = log_spot_margins(problem.model, problem.maturity, NEGLIGIBLE_TAIL)
     lower = barrier.lower if (barrier.lower or 0) > states[:, 0].min() * math.exp(-down) else None
     upper = barrier.upper if (barrier.upper or np.inf) < states[:, 0].max() * math.exp(up) else None
     return dataclasses.replace(barrier, lower=lower, upper=upper) if lower or upper else None

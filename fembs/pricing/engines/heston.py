@@ -6,7 +6,7 @@ import numpy as np
 
 from ...mesh.grading import Focus, anchors_within, graded_axis
 from ...models.heston.problem import HestonProblem
-from ...models.heston.scales import finest_detail, spot_travel, variance_deviation, variance_ends
+from ...models.heston.scales import finest_detail, log_spot_margins, variance_deviation, variance_ends
 from ...pde.two_factor import TwoFactorProblem
 from ...pde.two_factor_equation import TwoFactorEquation
 from ...util.arrays import Array
@@ -84,7 +84,7 @@ class HestonDomain(TwoFactorDomain):
 
     def _spot_axis(self, level: Level, foci: list[Focus], most_shear: float) -> Array:
         problem = self.problem
-        down, up = spot_travel(self._model, problem.maturity, level.tail_exponent)
+        down, up = log_spot_margins(self._model, problem.maturity, level.tail_exponent)
         ends = [self._x.min() - down - max(most_shear, 0), self._x.max() + up - min(most_shear, 0)]
         low, high = np.where(np.isnan(self._barriers), ends, self._barriers)
         foci = [
@@ -137,7 +137,7 @@ class HestonDomain(TwoFactorDomain):
 
     def truncation(self, tail_exponent: float) -> float:
         """Return the `nonlinearity` of the payoff at the ends, times the probability of reaching them."""
-        down, up = spot_travel(self._model, self.problem.maturity, tail_exponent)
+        down, up = log_spot_margins(self._model, self.problem.maturity, tail_exponent)
         ends = np.array([self._x.min() - down, self._x.max() + up])[np.isnan(self._barriers)]
         return self.nonlinearity(np.exp(ends)) * math.exp(-tail_exponent)
 

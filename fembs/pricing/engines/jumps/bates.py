@@ -8,7 +8,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....mesh.grading import Focus, anchors_within, graded_axis
-from ....models.heston.scales import spot_travel
+from ....models.heston.scales import log_spot_margins
 from ....models.jumps.bates import BatesProblem, WithJumps
 from ....models.jumps.extended_bates import ExtendedBatesProblem
 from ....pde.index_kinks import with_found_kinks
@@ -46,7 +46,7 @@ class BatesDomain(HestonDomain):
         """Return the ends in log S. The far field errs only on paths that leave and come back to a kink."""
         problem, tails = self.problem, self.problem.tails
         down, up = np.add(
-            spot_travel(problem.model, problem.maturity, tail_exponent), abs(problem.jump_drift)
+            log_spot_margins(problem.model, problem.maturity, tail_exponent), abs(problem.jump_drift)
         )
         lowest = self._x.min() - down - tails.one_way(tail_exponent, upward=False)
         highest = self._x.max() + up + tails.one_way(tail_exponent, upward=True)
@@ -134,7 +134,7 @@ def _unaffected(problem: BatesProblem | ExtendedBatesProblem, states: Array) -> 
         marks = np.log([problem.scale, *(problem.barrier.levels if problem.barrier else ())])
         x, (down, up) = (
             np.log(np.maximum(states[:, 0], 1e-300)),
-            spot_travel(problem.model, problem.maturity, NEGLIGIBLE_TAIL),
+            log_spot_margins(problem.model, problem.maturity, NEGLIGIBLE_TAIL),
         )
         calm |= x + up + problem.tails.one_way(NEGLIGIBLE_TAIL, upward=True) < marks.min()
         calm |= x - down - problem.tails.one_way(NEGLIGIBLE_TAIL, upward=False) > marks.max()

@@ -91,7 +91,7 @@ def _settled(problem: StochasticVolProblem, states: Array) -> Array:
         return np.ones(len(states), dtype=bool)
     if not problem.standard:
         return spots == 0
-    low, high = problem.reach(np.where(spots > 0, spots, problem.scale), NEGLIGIBLE_TAIL)
+    low, high = problem.path_range(np.where(spots > 0, spots, problem.scale), NEGLIGIBLE_TAIL)
     linear = np.searchsorted(problem.levels, low) == np.searchsorted(problem.levels, high, side="right")
     # An exercise boundary, and a cash dividend that takes the whole spot, may bend any payoff that is not 0.
     bends = (problem.option.exercise is not None) | ((low == 0) & bool(problem.schedule.dividends))

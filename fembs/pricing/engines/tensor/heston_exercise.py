@@ -9,7 +9,7 @@ from ....mesh.grading import Focus, anchors_within, graded_axis
 from ....models.constant_carry import ConstantCarryProblem
 from ....models.heston.model import Heston
 from ....models.heston.problem import HestonProblem
-from ....models.heston.scales import finest_detail, spot_travel, variance_deviation, variance_ends
+from ....models.heston.scales import finest_detail, log_spot_margins, variance_deviation, variance_ends
 from ....pde.derivatives import Derivatives
 from ....util.arrays import Array
 from ..heston import HestonDomain
@@ -42,7 +42,7 @@ class HestonGrid(ExerciseGrid):
 
     def _spots(self, density: float, tail_exponent: float) -> Array:
         problem, x = self.problem, np.log(self.states[:, 0])
-        down, up = spot_travel(problem.model, problem.maturity, tail_exponent)
+        down, up = log_spot_margins(problem.model, problem.maturity, tail_exponent)
         lower, upper = self._barriers
         low, high = math.log(lower) if lower else x.min() - down, math.log(upper) if upper else x.max() + up
         width = math.sqrt(finest_detail(problem.model, problem.maturity)[0] * problem.deviation)
