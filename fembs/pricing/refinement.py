@@ -12,7 +12,7 @@ from ..pde.problem import Problem
 from ..util.arrays import Array
 
 UNREACHED_SAFETY = 3.0
-"""An empirical factor on the error of a price that missed its tolerance, and so was hard to get."""
+"""An empirical safety factor on the error of a price that missed its tolerance."""
 
 Sensitivity = Callable[[str], Array]
 """Computes the derivative of the values in a parameter of the model, such as "vol" or "rate"."""
@@ -23,31 +23,33 @@ class Estimate(NamedTuple):
 
     Attributes
     ----------
-    missed : float
-        A further error, from what the steps failed to integrate of the model's functions.
+    quadrature_error : float
+        A further error, from the time steps' quadrature of the model's functions.
     """
 
     derivatives: Derivatives
     error: Array
     sensitivity: Sensitivity
-    missed: float = 0.0
+    quadrature_error: float = 0.0
 
 
 class Attempt(NamedTuple):
-    """One level of refinement. Only the best is finished, since derivatives have a cost.
+    """The price on one level of refinement.
 
     Attributes
     ----------
-    doubt : callable, optional
-        Gives a more cautious error, for use if the tolerance is missed.
+    finish : callable
+        Gives the full `Estimate`. It is called only for the level that is chosen, since Greeks have a cost.
+    cautious_error : callable, optional
+        Gives a larger error, for use if the tolerance is missed.
     conclusive : bool
-        Whether other engines could do no better.
+        False if the next engine should be tried when this one misses the tolerance.
     """
 
     value: Array
     error: Array
     finish: Callable[[], Estimate]
-    doubt: Callable[[], Array] | None = None
+    cautious_error: Callable[[], Array] | None = None
     conclusive: bool = True
 
     @classmethod
@@ -72,27 +74,28 @@ class Engine(ABC):
 
     @abstractmethod
     def attempts(self, problem: Any, states: Array, tol: float, delegate: Delegate) -> Iterator[Attempt]:
-        """Yield better and better prices, for as long as that is worth the work; or none, to give way.
+        """Yield prices on finer and finer levels, up to a limit of work.
 
-        An engine that reduces the problem to others passes those to `delegate`.
+        An engine that yields nothing passes the problem on to the next engine. One that reduces the problem
+        to simpler ones prices those with `delegate`.
         """
 
 
 def refine(attempts: Iterable[Attempt], tol: float) -> Estimate:
-    """Take attempts until one meets the tolerance, or else return the best, with an error that is safe."""
+    """Return the first attempt that meets the tolerance, or else the best one with a cautious error."""
     best: Attempt | None = None
     for attempt in attempts:
         if attempt.error.max() <= tol:
             return attempt.finish()
         if best is not None and best.conclusive:
-            # The best may owe its rank to luck, which a finer level would show.
+            # The best level's error may be small by chance, so check it against the finer level.
             best = best._replace(error=np.maximum(best.error, 2 * np.abs(attempt.value - best.value)))
         if best is None or not attempt.error.max() > best.error.max():
             best = attempt
     assert best is not None
     error = best.error
-    if best.doubt is not None:
-        error = np.where(error <= tol, error, UNREACHED_SAFETY * np.maximum(error, best.doubt()))
+    if best.cautious_error is not None:
+        error = np.where(error <= tol, error, UNREACHED_SAFETY * np.maximum(error, best.cautious_error()))
     return best.finish()._replace(error=error)
 
 
@@ -107,7 +110,7 @@ def joined_estimates(places: Sequence[Array], parts: Sequence[Estimate]) -> Esti
 
 
 def either(chosen: Array, first: Estimate, second: Estimate) -> Estimate:
-    """Join the estimates of the chosen states and of the others."""
+    """Join `first`, at the states where `chosen` is true, and `second`, at the other states."""
     return joined_estimates([np.flatnonzero(chosen), np.flatnonzero(~chosen)], [first, second])
 
 
@@ -131,7 +134,7 @@ def rounding_error(spots: Array, value: Array, delta: Array) -> Array:
 def meets_tolerance(
     error: Array, spots: Array, value: Array, delta: Array, scale: ArrayLike, tol: ArrayLike
 ) -> Array:
-    """Compare an error with `tol`. Very far above the strike, the value's own last digit is excused."""
+    """Compare an error with `tol`. Very far above the strike, the value's rounding error is allowed too."""
     return error <= tol + np.where(
         spots > np.multiply(1e6, scale), 2 * rounding_error(spots, value, delta), 0.0
     )

@@ -1,1 +1,1 @@
-"""The ways to a price of known accuracy."""
+"""The engines of `price`. Each refines a discretisation of one kind of problem, and estimates its error."""

@@ -1,4 +1,4 @@
-"""The engines that are tuned to `Heston` and `TwoAssets`: they reduce a problem to ones that a mesh suits."""
+"""The engines for plain `Heston` and `TwoAssets`. They simplify a problem first, and then choose its mesh."""
 
 import dataclasses
 import math
@@ -38,20 +38,22 @@ from .heston import HestonDomain
 from .tensor.choice import tensor_attempts
 from .triangles.domain import NEGLIGIBLE_TAIL
 from .triangles.levels import triangle_attempts
-from .two_assets import TwoAssetDomain, tiles
+from .two_assets import TwoAssetDomain, state_groups
 
-_EXERCISE_CHANCES = 2000
+# All are empirical.
+_EXERCISE_TIMES = 2000
+"""Without diffusion, American exercise is considered at this many times."""
 _NEGLIGIBLE = 2e-4
-
+"""A spot below this fraction of each level at which the payoff has a kink is priced by extrapolation."""
 _NEAR = 2.0
-"""Within so many standard deviations of a kink, nobody need ask whether it is out of reach."""
+"""Within this many standard deviations of a kink a spot needs a mesh, so the costlier test is skipped."""
 
 
 class WithoutDiffusion(Engine):
     """A built-in model with two factors and no volatility, whose spots keep to their forwards."""
 
     def supports(self, problem: Problem) -> bool:
-        """Tell whether the standard deviation is 0, or as good as."""
+        """Tell whether the standard deviation is 0 or negligible."""
         return isinstance(problem, ConstantCarryProblem) and problem.deviation < NO_DIFFUSION
 
     def attempts(
@@ -62,29 +64,29 @@ class WithoutDiffusion(Engine):
             model = BlackScholes(
                 rate=problem.model.rate, dividend_yield=problem.model.dividend_yield, vol=0.0
             )
-            on_line = delegate(
+            one_factor = delegate(
                 pose(problem.option, model, typical=np.array([problem.scale])), states[:, 0], tol
             )
-            still = on_line._replace(derivatives=with_idle_factor(on_line.derivatives))
+            result = one_factor._replace(derivatives=with_idle_factor(one_factor.derivatives))
         else:
-            still = _on_forward_path(problem, states)
+            result = _on_forward_path(problem, states)
 
         def sensitivity(parameter: str) -> Array:
             if parameter != "rate" and problem.maturity > 0:
                 raise InputError(
                     "with no volatility at all, two factors have no mesh to take vega on; give a small one"
                 )
-            return still.sensitivity("rate")
+            return result.sensitivity("rate")
 
-        error = still.error + problem.deviation * states[:, : problem.assets].sum(axis=1)
-        yield Attempt.of(Estimate(still.derivatives, error, sensitivity))
+        error = result.error + problem.deviation * states[:, : problem.assets].sum(axis=1)
+        yield Attempt.of(Estimate(result.derivatives, error, sensitivity))
 
 
 class ConstantCarry(Engine):
-    """`Heston` and `TwoAssets`, on meshes tuned to each. A subclass that changes one gets neither."""
+    """`Heston` and `TwoAssets`, on meshes tuned to each. A subclass that overrides a method is not taken."""
 
     def supports(self, problem: Problem) -> bool:
-        """Tell whether the model is one of the two. Their meshes end at any barrier."""
+        """Tell whether the model is one of the two, and the domain need not go on beyond a barrier."""
         return isinstance(problem, ConstantCarryProblem) and not problem.barrier_lines
 
     def attempts(
@@ -95,11 +97,13 @@ class ConstantCarry(Engine):
 
 
 def _reduced(problem: ConstantCarryProblem, states: Array, tol: float, delegate: Delegate) -> Estimate:
-    """Take out the states that need no mesh, and the barriers that no path reaches."""
+    """Price the states that need no mesh apart, and drop barriers and exercise rights that have no effect."""
     barrier = problem.barrier
-    if (settled := _settled(problem, states)).any():
+    if (deterministic := _is_deterministic(problem, states)).any():
         return either(
-            settled, _on_forward_path(problem, states[settled]), delegate(problem, states[~settled], tol)
+            deterministic,
+            _on_forward_path(problem, states[deterministic]),
+            delegate(problem, states[~deterministic], tol),
         )
     if problem.assets == 2 and (lifted := lifted_states(problem, states)) is not states:
         return extrapolated(problem, lifted, states, tol, delegate)
@@ -114,7 +118,7 @@ def _reduced(problem: ConstantCarryProblem, states: Array, tol: float, delegate:
 
 
 def _never_exercised(problem: ConstantCarryProblem) -> bool:
-    """Tell whether a call or a put on one spot has a right of exercise, but always earns more by waiting."""
+    """Tell whether the option is a call or a put with early exercise that is never optimal."""
     payoff, rates = problem.option.payoff, (problem.model.rate, problem.first_yield)
     if problem.option.exercise is None or problem.barrier or type(payoff) not in (Call, Put):
         return False
@@ -127,12 +131,12 @@ def _on_meshes(problem: ConstantCarryProblem, states: Array, tol: float) -> Esti
     if isinstance(problem, HestonProblem):
         return refine(_attempts(problem, states, tol), tol)
     assert isinstance(problem, TwoAssetProblem)
-    places = tiles(problem, states)
+    places = state_groups(problem, states)
     return joined_estimates(places, [refine(_attempts(problem, states[some], tol), tol) for some in places])
 
 
 def _attempts(problem: HestonProblem | TwoAssetProblem, states: Array, tol: float) -> Iterator[Attempt]:
-    """Yield the prices on tensor grids and then, unless those settle it, on triangles."""
+    """Yield the prices on tensor grids and then, unless those are conclusive, on triangles."""
     attempt = None
     for attempt in tensor_attempts(problem, states, tol):
         yield attempt
@@ -146,10 +150,10 @@ def _attempts(problem: HestonProblem | TwoAssetProblem, states: Array, tol: floa
 def _by_forward(problem: ConstantCarryProblem, states: Array, tol: float) -> Estimate:
     """Price a European option in the frame that moves with the forwards, where no drift can dominate."""
     model, maturity = problem.model, problem.maturity
-    still = model.in_forward_frame()
-    carries, discount = model.carries - still.carries, math.exp(-model.rate * maturity)
+    forward_model = model.in_forward_frame()
+    carries, discount = model.carries - forward_model.carries, math.exp(-model.rate * maturity)
     growth = np.exp(carries * maturity)
-    inner = _on_meshes(problem.with_model(still), states * growth, tol / discount)
+    inner = _on_meshes(problem.with_model(forward_model), states * growth, tol / discount)
     value, gradient, hessian, theta = (discount * field for field in inner.derivatives.composed(growth))
     theta = theta + model.rate * value - (states * gradient) @ carries
 
@@ -162,26 +166,26 @@ def _by_forward(problem: ConstantCarryProblem, states: Array, tol: float) -> Est
     return Estimate(Derivatives(value, gradient, hessian, theta), discount * inner.error, sensitivity)
 
 
-def _settled(problem: ConstantCarryProblem, states: Array) -> Array:
-    """Tell where chance plays no part: at spots of 0, past a barrier, or out of reach of every kink."""
-    settled = (states[:, : problem.assets] == 0).all(axis=1)
+def _is_deterministic(problem: ConstantCarryProblem, states: Array) -> Array:
+    """Tell where the price is that of the forward path: at 0, past a barrier, or far from all kinks."""
+    deterministic = (states[:, : problem.assets] == 0).all(axis=1)
     if problem.barrier:
-        settled |= problem.barrier.hit(states[:, 0])
+        deterministic |= problem.barrier.hit(states[:, 0])
     if isinstance(problem.model, Heston) and problem.standard:
-        x, marks = np.log(np.maximum(states[:, 0], 1e-300)), _landmarks(problem, problem.model)
-        below, above = marks.min(initial=np.inf) - x, x - marks.max(initial=-np.inf)
+        x, kinks = np.log(np.maximum(states[:, 0], 1e-300)), _kink_positions(problem, problem.model)
+        below, above = kinks.min(initial=np.inf) - x, x - kinks.max(initial=-np.inf)
         if max(below.max(), above.max()) > _NEAR * problem.deviation:
             down, up = log_spot_margins(problem.model, problem.maturity, NEGLIGIBLE_TAIL)
-            settled |= (below > up) | (above > down)
+            deterministic |= (below > up) | (above > down)
     if isinstance(problem.model, TwoAssets) and problem.standard and problem.option.exercise is None:
-        spread = np.array(problem.model.vols) * math.sqrt(problem.maturity)
-        reach = np.exp(spread * (math.sqrt(2 * NEGLIGIBLE_TAIL) + problem.deviation))
+        deviations = np.array(problem.model.vols) * math.sqrt(problem.maturity)
+        factors = np.exp(deviations * (math.sqrt(2 * NEGLIGIBLE_TAIL) + problem.deviation))
         forwards = states * np.exp(problem.model.carries * problem.maturity)
-        corners = forwards[:, None] * reach ** np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+        corners = forwards[:, None] * factors ** np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
         lines = np.reshape(problem.lines, (-1, 3))
         above = corners @ lines[:, :2].T > lines[:, 2]
-        settled |= (above == above[:, :1]).all(axis=(1, 2))
-    return settled
+        deterministic |= (above == above[:, :1]).all(axis=(1, 2))
+    return deterministic
 
 
 def _reachable_barrier(problem: ConstantCarryProblem, states: Array) -> Barrier | None:
@@ -195,8 +199,8 @@ def _reachable_barrier(problem: ConstantCarryProblem, states: Array) -> Barrier 
     return dataclasses.replace(barrier, lower=lower, upper=upper) if lower or upper else None
 
 
-def _landmarks(problem: ConstantCarryProblem, model: Heston) -> Array:
-    """Return the log spots about which a built-in payoff's price is not linear."""
+def _kink_positions(problem: ConstantCarryProblem, model: Heston) -> Array:
+    """Return the log spots near which a built-in payoff's price is not linear in the spot."""
     kinks = [level for _, _, level in problem.lines]
     if problem.option.exercise is not None and model.rate * model.dividend_yield > 0:
         # At rK/q, holding and exercising earn the same.
@@ -205,11 +209,11 @@ def _landmarks(problem: ConstantCarryProblem, model: Heston) -> Array:
 
 
 def _on_forward_path(problem: ConstantCarryProblem, states: Array) -> Estimate:
+    """Return the price if the spots keep to their forwards."""
+
     def derivatives_of(problem: ConstantCarryProblem) -> Derivatives:
-        paths, parts = (
-            ForwardPaths(problem, _EXERCISE_CHANCES),
-            np.array_split(states, 1 + len(states) // 500),
-        )
+        paths = ForwardPaths(problem, _EXERCISE_TIMES)
+        parts = np.array_split(states, 1 + len(states) // 500)
         result = Derivatives.joined([paths.derivatives(part, 0.0) for part in parts])
         if problem.schedule.may_exercise(0.0):
             now = problem.pays(states) > result.value
@@ -221,16 +225,19 @@ def _on_forward_path(problem: ConstantCarryProblem, states: Array) -> Estimate:
 
     result, error = derivatives_of(problem), np.full(len(states), problem.scale * math.exp(-NEGLIGIBLE_TAIL))
     if problem.schedule.american:
-        # The best time may fall between two chances, where the value is flat to first order.
+        # The best time may fall between two of those considered, where the value is flat to first order.
         fastest = abs(problem.model.rate) + np.abs(problem.model.carries).max()
-        gap = fastest * problem.maturity / _EXERCISE_CHANCES
+        gap = fastest * problem.maturity / _EXERCISE_TIMES
         size = np.abs(result.value) + np.abs(states * result.gradient).sum(axis=1)
         error += gap**2 / 8 * size * (result.theta != 0)
     return Estimate(result, error, by_differences(problem, lambda shifted: derivatives_of(shifted).value))
 
 
 def lifted_states(problem: ConstantCarryProblem, states: Array) -> Array:
-    """Raise spots that are negligible beside every kink, since log S would lose their deltas in its noise."""
+    """Return the states with their negligible spots raised, or `states` itself if there are none.
+
+    On a mesh in log S, the delta of such a spot would be lost in the discretisation's error.
+    """
     lifted = states.copy()
     for own, other in ((0, 1), (1, 0)):
         levels = [np.where(states[:, other] > 0, states[:, other], np.inf)]
@@ -248,7 +255,7 @@ def lifted_states(problem: ConstantCarryProblem, states: Array) -> Array:
 def extrapolated(
     problem: ConstantCarryProblem | CarryProblem, lifted: Array, states: Array, tol: float, delegate: Delegate
 ) -> Estimate:
-    """Continue linearly from the lifted states."""
+    """Price at the `lifted` states, and extrapolate linearly to the true ones."""
     # Both a slope's error and a curvature grow as the kinks get sharper.
     sharpness = 1 + 2 / max(problem.deviation, 1e-2)
     inner, shifts = delegate(problem, lifted, tol / 2 / sharpness), states - lifted

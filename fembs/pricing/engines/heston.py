@@ -13,14 +13,14 @@ from ...util.arrays import Array
 from .triangles.domain import AROUND, Level, TwoFactorDomain
 
 _DENSITY = 0.85
-"""Cells to a unit of graded measure in log S. A second focus adds to the measure, and so takes fewer."""
+"""The `density` of `graded_axis` in log S. It is lower where a focus on the spots adds cells of its own."""
 _SPOT_WIDTH = 0.4
 """The width of the grading about the spots, in standard deviations."""
+# The mesh is sheared if |ρ| is at least the first of these, and the Feller ratio is below the second.
 _SHEAR_CORRELATION = 0.9
 _SHEAR_FELLER = 2.0
-"""The mesh is sheared if |ρ| is at least the one, and the Feller ratio below the other."""
 _SHEAR_HEIGHT = 6.0
-"""The variance above which the shear fades, in units of ξ²T: few paths come down to 0 from there."""
+"""The variance above which the shear fades, in units of ξ²T. Few paths come down to 0 from there."""
 _LEAST_VARIANCE_CELLS = 4
 """With fewer, the error does not fall steadily with the degree."""
 
@@ -42,21 +42,21 @@ class HestonDomain(TwoFactorDomain):
         self._barriers = np.log(
             [barrier.lower or np.nan, barrier.upper or np.nan] if barrier else [np.nan] * 2
         )
-        self._plain = not (self.early or barrier)
+        self._european = not (self.early_exercise or barrier)
         self.singular |= model.feller < 1 or bool(barrier) or abs(model.correlation) >= _SHEAR_CORRELATION
-        thin = model.feller < _SHEAR_FELLER and abs(model.correlation) >= _SHEAR_CORRELATION
-        self._sheared = may_shear and self._plain and thin
+        anisotropic = model.feller < _SHEAR_FELLER and abs(model.correlation) >= _SHEAR_CORRELATION
+        self._sheared = may_shear and self._european and anisotropic
         # The cells' diagonals follow the diffusion or, if the grid already does, the kinks.
         self.rising = (model.correlation >= 0) != self._sheared
         # Where the variance is 0 its drift κθ carries a kink across the sheared lines.
         self._kink_drift = float(self._shear(model.kappa * model.theta * problem.maturity))
         drift = abs(model.carries[0]) * problem.maturity + abs(self._kink_drift)
-        self.travel = drift / self._width + problem.deviation / 2
+        self.peclet = drift / self._width + problem.deviation / 2
         if problem.standard:
             self.size = max(problem.scale, abs(problem.option.payoff.line[0]))
 
     def equation(self, problem: TwoFactorProblem) -> TwoFactorEquation:
-        """Return the equation for the price less the shares that a call is worth far above its strike."""
+        """Return the equation for the price less a call's asymptote in shares, which is bounded."""
         payoff = self.problem.option.payoff
         unbounded = self.problem.standard and payoff.side > 0 and np.isnan(self._barriers[1])
         return TwoFactorEquation(problem, shares=payoff.line[1] if unbounded else 0.0)
@@ -93,22 +93,25 @@ class HestonDomain(TwoFactorDomain):
         ]
         spot_foci, density = self._spot_grading()
         anchors = anchors_within(low, high, [math.log(c) for _, _, c in problem.lines])
-        # Far from every focus, a cell must still be short enough to follow the exponential.
+        # Far from the foci, a cell must still be short enough for a polynomial to approximate S = eˣ.
         least_density = (0.25 if np.isnan(self._barriers[1]) else 1.0) * _DENSITY / density
         return graded_axis(
             foci + spot_foci, anchors, density=density * level.density, least_density=least_density
         )
 
     def _spot_grading(self) -> tuple[list[Focus], float]:
-        """Return any focus on the spots, and the cells to a unit of graded measure that go with it.
+        """Return any focus on the spots, and the `density` of `graded_axis` that goes with it.
 
-        The error at a spot is that of the price times that of the density, which starts as a point there.
+        The error at a spot is the residual weighted by the transition density, which starts as a point mass
+        there. So the mesh has to resolve that density too.
         """
         problem, deviation = self.problem, self.problem.deviation
         spots = self._x - self._shear(self._model.v0)
         low, high = spots.min(), spots.max()
-        if not self._plain:
-            return [Focus(low, high, 1.5 * deviation)] if self.early or not problem.standard else [], _DENSITY
+        if not self._european:
+            return [
+                Focus(low, high, 1.5 * deviation)
+            ] if self.early_exercise or not problem.standard else [], _DENSITY
         if not self.singular and np.abs(spots - math.log(problem.scale)).max() < deviation:
             # The grading towards the strike serves these spots too.
             return [], _DENSITY
@@ -118,20 +121,20 @@ class HestonDomain(TwoFactorDomain):
     def _variance_axis(self, level: Level, corner: Focus) -> Array:
         problem, model = self.problem, self._model
         bottom, top = variance_ends(model, problem.maturity, level.tail_exponent)
-        foci = [corner if self.early else corner._replace(width=corner.width / 2)]
+        foci = [corner if self.early_exercise else corner._replace(width=corner.width / 2)]
         mean = problem.deviation**2 / problem.maturity
-        spread = variance_deviation(model, problem.maturity, mean)
-        if self._plain:
+        v_deviation = variance_deviation(model, problem.maturity, mean)
+        if self._european:
             low, high = sorted([model.v0, mean])
-            foci.append(Focus(low, high, max(spread, low / 4, (high - low) / 4)))
-        elif self.early and spread < mean / 2:
+            foci.append(Focus(low, high, max(v_deviation, low / 4, (high - low) / 4)))
+        elif self.early_exercise and v_deviation < mean / 2:
             # A variance that hardly spreads leaves the exercise boundary sharp in v, all along its path.
             low, high = sorted([model.v0, max(2 * mean - model.v0, 0.0)])
-            foci.append(Focus(low, high, max(2 * spread, mean / 4)))
+            foci.append(Focus(low, high, max(2 * v_deviation, mean / 4)))
         ends = np.array([bottom, top])
-        density = (0.4 if self._plain else 0.7) * level.density
+        density = (0.4 if self._european else 0.7) * level.density
         nodes = graded_axis(foci, ends, density=density, least_density=1 / top)
-        if len(nodes) <= _LEAST_VARIANCE_CELLS and self._plain:
+        if len(nodes) <= _LEAST_VARIANCE_CELLS and self._european:
             return graded_axis(foci, ends, cells=_LEAST_VARIANCE_CELLS, least_density=1 / top)
         return nodes
 
@@ -142,7 +145,7 @@ class HestonDomain(TwoFactorDomain):
         return self.nonlinearity(np.exp(ends)) * math.exp(-tail_exponent)
 
     def around(self, distance: float) -> Array:
-        """Return points up to so many of the kink's widths away, and no more than half way to a barrier."""
+        """Return points up to `distance` widths of the kink away, and at most half way to a barrier."""
         model = self._model
         room = np.fmin(distance * self._width, np.fmin(*np.abs(self._x - self._barriers[:, None])) / 2)
         rise = distance * (model.v0 + min(self._low_variance, model.theta)) / 4

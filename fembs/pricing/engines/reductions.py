@@ -1,4 +1,4 @@
-"""Engines for any model that turn a problem into simpler ones, or into none."""
+"""Engines that reduce a problem under any model to simpler ones, or to a known value."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -81,15 +81,15 @@ class KnockInByParity(Engine):
 
 
 def _by_parity(problem: Problem, barrier: Barrier, states: Array, tol: float, delegate: Delegate) -> Estimate:
-    """Return the sum, of which each term has a share of the tolerance."""
+    """Return the plain option less the knock-out, plus the rebate. The terms share the tolerance."""
     out = dataclasses.replace(barrier, knock="out", rebate=0.0)
     terms = [
         (1, problem.with_terms(barrier=None), 0.2),
         (-1, problem.with_terms(barrier=out), 0.6 if barrier.rebate else 0.8),
     ]
     if barrier.rebate:
-        always = CashCall(0.0, barrier.rebate) if problem.lognormal[0] else Payoff(lambda x: barrier.rebate)
-        terms.append((1, problem.with_terms(barrier=out, payoff=always), 0.2))
+        no_touch = CashCall(0.0, barrier.rebate) if problem.lognormal[0] else Payoff(lambda x: barrier.rebate)
+        terms.append((1, problem.with_terms(barrier=out, payoff=no_touch), 0.2))
     parts = [(sign, delegate(each, states, share * tol)) for sign, each, share in terms]
     return Estimate(
         Derivatives.combined([(sign, part.derivatives) for sign, part in parts]),

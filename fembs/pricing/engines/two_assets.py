@@ -11,33 +11,36 @@ from ...models.two_assets.problem import TwoAssetProblem
 from ...util.arrays import Array
 from .triangles.domain import AROUND, Level, TwoFactorDomain
 
-_TILE = 8.0
-"""Spots within so many standard deviations share a solve."""
+# All are empirical.
+_GROUP_WIDTH = 8.0
+"""Spots within this many standard deviations share a solve."""
 _CELL = 1.6
 """The side of a cell at the spots, in standard deviations, at unit density."""
 _SKEW = np.array([[0.96, -0.28], [0.28, 0.96]])
+"""A rotation by 16°, which keeps an exercise boundary off the lines of the grid."""
 
 
 def _least_variances(problem: TwoAssetProblem, states: Array) -> Array:
     """Return, for each state, the squared width in log S of the finest detail near it.
 
-    That is the variance in the direction of least diffusion or, if more, follows from how far the kinks
-    have spread and how far off they stay. A needlessly thin mesh would turn noise into large Greeks.
+    It follows from how far the kinks have been smoothed and how far off they stay, and is at least the
+    variance in the direction of least diffusion. Cells that were thinner than needed would magnify errors in
+    the Greeks.
     """
     model = problem.model
     covariance = model.covariance * problem.maturity
     least, most = np.linalg.eigvalsh(covariance)
     drift = np.abs(model.carries * problem.maturity - covariance.diagonal() / 2) + covariance.diagonal()
-    spreads = np.full(len(states), most / (1 if problem.standard else 40))
+    variances = np.full(len(states), most / (1 if problem.standard else 40))
     for a, b, c in problem.lines:
         terms = states * [a, b]
         normals = terms / np.hypot(*terms.T)[:, None]
         gap = np.abs(terms.sum(axis=1) - c) / (np.abs(terms).sum(axis=1) + abs(c)) - np.abs(normals) @ drift
         bend = most**2 / 16 if a * b * c else 0.0
-        spreads = np.minimum(
-            spreads, ((normals @ covariance) * normals).sum(axis=1) + bend + gap.clip(0) ** 2 / 4
+        variances = np.minimum(
+            variances, ((normals @ covariance) * normals).sum(axis=1) + bend + gap.clip(0) ** 2 / 4
         )
-    return np.maximum(spreads / 8, max(least, 1e-10 * most, 1e-22))
+    return np.maximum(variances / 8, max(least, 1e-10 * most, 1e-22))
 
 
 def whitening(problem: TwoAssetProblem, states: Array) -> Array:
@@ -51,21 +54,22 @@ def _groups(labels: Array) -> list[Array]:
     return np.split(np.argsort(numbers), np.cumsum(np.bincount(numbers))[:-1])
 
 
-def tiles(problem: TwoAssetProblem, states: Array) -> list[Array]:
+def state_groups(problem: TwoAssetProblem, states: Array) -> list[Array]:
     """Return the numbers of the states, in groups that are close enough together to share a mesh."""
     variances, groups = _least_variances(problem, states), []
     for alike in _groups(np.floor(np.log10(variances / variances.min()))):
         y = np.linalg.solve(whitening(problem, states[alike]), np.log(states[alike]).T).T
         extent = np.ptp(y, axis=0) * (1 + 1e-9) + 1e-9
-        places = np.floor((y - y.min(axis=0)) / extent * np.ceil(extent / _TILE))
+        places = np.floor((y - y.min(axis=0)) / extent * np.ceil(extent / _GROUP_WIDTH))
         groups += [alike[some] for some in _groups(places)]
     return groups
 
 
 class TwoAssetDomain(TwoFactorDomain):
-    """A box about the spots, in which diffusion is alike in all directions and the nearest kink is upright.
+    """A box around the spots, in variables that make the diffusion isotropic.
 
-    Its sides are free: paths seldom get there, and a reflection disturbs less than wrong data would.
+    Its first axis runs across the nearest kink. Its sides have no flux through them: paths seldom get there,
+    and reflecting them does less harm than wrong Dirichlet data would.
     """
 
     problem: TwoAssetProblem
@@ -75,17 +79,17 @@ class TwoAssetDomain(TwoFactorDomain):
         super().__init__(problem, states)
         model = problem.model
         self._origin = np.log(states).mean(axis=0)
-        self._frame, self._along = self._turned(whitening(problem, states))
+        self._frame, self._along = self._rotated(whitening(problem, states))
         self._y = np.linalg.solve(self._frame, (np.log(states) - self._origin).T).T
         covariance = model.covariance * problem.maturity
         drift = model.carries * problem.maturity - covariance.diagonal() / 2
         # What is paid in an asset counts most on the paths where that asset has risen.
         self._shifts = np.linalg.solve(self._frame, np.c_[[0, 0], drift, drift[:, None] + covariance]).T
         self.size = max(self.size, float(states.max()))
-        self.travel = float(np.linalg.norm(self._shifts, axis=1).max())
+        self.peclet = float(np.linalg.norm(self._shifts, axis=1).max())
 
-    def _turned(self, frame: Array) -> tuple[Array, float]:
-        """Return the frame with its first axis across the nearest kink, and the share of cells along it."""
+    def _rotated(self, frame: Array) -> tuple[Array, float]:
+        """Return the frame with its first axis across the nearest kink, and the density along the kink."""
         lines = np.reshape(self.problem.lines, (-1, 3))
         if not len(lines):
             return frame, 1.0
@@ -95,7 +99,7 @@ class TwoAssetDomain(TwoFactorDomain):
         nearest = np.argmin(np.abs(terms.sum(axis=1) - lines[:, 2]) / sizes)
         cos, sin = normals[nearest] / sizes[nearest]
         frame = frame @ [[cos, -sin], [sin, cos]]
-        if self.early:
+        if self.early_exercise:
             # Errors at an exercise boundary average out along it, unless it runs with the lines of the grid.
             return frame @ _SKEW, 1.0 if len(lines) > 1 else 0.8
         if not self.problem.standard or len(lines) > 1:
@@ -112,10 +116,10 @@ class TwoAssetDomain(TwoFactorDomain):
 
     def axes(self, level: Level) -> tuple[Array, Array]:
         """Return nodes in standard deviations, graded away from the spots and the paths of their drift."""
-        width, axes = 1.5 if self.early else 3.0, []
+        width, axes = 1.5 if self.early_exercise else 3.0, []
         for k, share in enumerate((1.0, self._along)):
             density = level.density * share * width / _CELL
-            # A cell must also be short enough for a polynomial to follow the exponential.
+            # A cell must also be short enough for a polynomial to approximate S = eˣ.
             least_density = max(np.abs(self._frame[:, k]).max() - 0.2, 0) / 2 * level.density / density
             focus = Focus(*self._centres(k), width)
             axes.append(
@@ -135,7 +139,7 @@ class TwoAssetDomain(TwoFactorDomain):
         return float((payoffs * ndtr(-distance)).max())
 
     def around(self, distance: float) -> Array:
-        """Return points up to so many standard deviations from each state."""
+        """Return points up to `distance` standard deviations from each state."""
         return self._y + distance * AROUND[:, None]
 
     def position(self, y: Array) -> Array:

@@ -1,10 +1,10 @@
 """The time value of a continuous average.
 
-The fixings become a drift. With λ the share of the remaining forward that is fixed in a unit of time,
+The averaging adds a drift. With λ for the fraction of the remaining forward that is fixed in a unit of time,
 
     w_τ = σ² (½ w_xx − w/8 + ½ δ(x)) + λ ((1 − e^(−x)) (w_x + w/2) − w).
 
-λ is about 1/τ, so it damps the errors that are made near expiry. The march is by Radau IIA.
+λ is about 1/τ, so it damps the errors that are made near expiry. The time steps are Radau IIA.
 """
 
 import math
@@ -20,13 +20,20 @@ from ....util.linalg import factorise_entries
 from ....util.partition import split_evenly
 from .space import TimeValueSpace
 
-# These are empirical.
-_STEPS, _GRADING_POWER = 4, 2
-_LARGE_JUMP, _FIRST_STEP, _STEP_RATIO = 0.3, 0.01, 3.0
+# All are empirical.
+_STEPS = 4
+_GRADING_POWER = 2
+"""The steps are uniform in this root of the time to expiry."""
+_LARGE_JUMP = 0.3
+"""A relative jump of σ² from which on the steps are graded towards it."""
+_FIRST_STEP = 0.01
+"""The first step after such a jump is at most this fraction of the maturity."""
+_STEP_RATIO = 3.0
+"""The ratio of the lengths of the steps that follow it."""
 
 
 def step_times(problem: AveragingProblem, parts: int) -> Array:
-    """Return calendar times that are graded towards expiry, with every step between stops in `parts`."""
+    """Return calendar times graded towards expiry. Each step of the coarsest grid is split into `parts`."""
     graded = problem.maturity * (1 - np.linspace(1, 0, _STEPS + 1) ** _GRADING_POWER)
     stops = problem.stops if problem.sampled else problem.schedule.event_dates
     edges = problem.with_breaks(stops, np.union1d(graded[1:-1], _before_jumps(problem)))
@@ -37,13 +44,13 @@ def step_times(problem: AveragingProblem, parts: int) -> Array:
 
 
 def _before_jumps(problem: AveragingProblem) -> list[float]:
-    """Return times that close in on each large jump of the variance, which starts a transient."""
+    """Return times graded geometrically towards each large jump of the variance, which starts a transient."""
     dates = np.array(problem.dates)
     lengths, variances = np.diff(dates), np.abs(np.diff(problem.variance_curve.integral(dates)))
     earlier, later = (variances / lengths)[:-1], (variances / lengths)[1:]
     times: list[float] = []
     for k in np.flatnonzero(np.abs(earlier - later) > _LARGE_JUMP * np.maximum(earlier, later)):
-        # The march has to get down to a variance of about 1, and to a small share of the time left.
+        # The first step has to span a variance of about 1 at most, and a small fraction of the maturity.
         size = (1 + variances[k]) * lengths[k] / (problem.maturity * _FIRST_STEP)
         count = math.ceil(math.log(size, _STEP_RATIO))
         times.extend(dates[k + 1] - lengths[k] / _STEP_RATIO ** np.arange(1, count + 1))
@@ -51,7 +58,7 @@ def _before_jumps(problem: AveragingProblem) -> list[float]:
 
 
 def _just_after_dates(problem: AveragingProblem, times: Array) -> Array:
-    """Return the early end of each step, moved in where the data may jump, to see the step's own side."""
+    """Return the earlier end of each step, moved slightly into the step where a coefficient may jump."""
     dates, margin = np.array(problem.dates[1:]), 2 * SAME_DATE * problem.maturity
     on_date = np.abs(dates[np.searchsorted(dates[:-1], times[:-1] - margin)] - times[:-1]) < margin
     return times[:-1] + on_date * np.minimum(margin, np.diff(times) / 2)
@@ -73,15 +80,21 @@ def march_continuously(problem: AveragingProblem, space: TimeValueSpace, times: 
     operators = np.column_stack([diffusion[rows, columns], averaging[rows, columns]])
 
     lengths = np.diff(times)[:, None]
-    moments = times[1:, None] - lengths * tableau.nodes
-    moments[:, -1] = _just_after_dates(problem, times)
-    variances = lengths * problem.variance_curve(moments) + 0 * moments
-    paces = lengths * problem.forward.of_spot(moments) / (problem.maturity * problem.forward.after(moments))
+    stage_times = times[1:, None] - lengths * tableau.nodes
+    stage_times[:, -1] = _just_after_dates(problem, times)
+    variances = lengths * problem.variance_curve(stage_times) + 0 * stage_times
+    averaging_rates = (
+        lengths
+        * problem.forward.of_spot(stage_times)
+        / (problem.maturity * problem.forward.after(stage_times))
+    )
     w = np.zeros(len(mass))
-    for variance, pace in zip(variances[::-1], paces[::-1], strict=True):
+    for variance, averaging_rate in zip(variances[::-1], averaging_rates[::-1], strict=True):
         entries = coupling.copy()
-        entries[:, stage, stage] += operators @ np.array([variance, pace])
-        right = np.outer(space.source[1:-1] - diffusion @ w, variance) - np.outer(averaging @ w, pace)
+        entries[:, stage, stage] += operators @ np.array([variance, averaging_rate])
+        right = np.outer(space.source[1:-1] - diffusion @ w, variance) - np.outer(
+            averaging @ w, averaging_rate
+        )
         solve = factorise_entries(len(w) * stages, all_rows, all_columns, entries.ravel())
         w = w + solve(right.ravel())[stages - 1 :: stages]
     return np.pad(w, 1)

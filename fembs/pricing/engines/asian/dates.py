@@ -1,7 +1,8 @@
 """The time value of an average on dates.
 
 Between fixings the system is solved exactly in time, in its eigenvectors, so only the variance of each
-interval matters. Going back over a fixing that has the share a of the forward, with b = 1 − a,
+interval matters. Let a fixing hold the fraction a of the remaining forward, and let b = 1 − a. The time value
+w before the fixing follows from w⁺ after it by
 
     e^x = a + b e^y,        w(x) = b e^((y − x)/2) w⁺(y),
 
@@ -20,7 +21,7 @@ from ....util.arrays import Array
 from .space import TimeValueSpace
 
 _VALUES_AT_ONCE = 100_000
-"""So many values of the basis are tabulated together, which keeps them in the cache."""
+"""The number of values of the basis that are tabulated together. It keeps them in the processor's cache."""
 _NEARLY_ONE = 1 - 1e-16
 
 
@@ -30,24 +31,25 @@ def march_over_dates(problem: AveragingProblem, space: TimeValueSpace) -> Array:
     variances = np.maximum(np.diff(problem.variance_curve.integral(dates)), 0.0)[::-1]
     remaining = problem.forward.after(dates[:-1])
     kept = (remaining[1:] / np.maximum(remaining[:-1], 1e-300))[::-1]
-    # In this order the slow modes, which matter, are the accurate ones.
-    lifetimes, modes = eigh(space.dense(space.mass), space.dense(space.diffusion), check_finite=False)
-    lifetimes = np.maximum(lifetimes, 1e-16 * lifetimes[-1])
+    # Solving M v = λ A v, and not A v = λ M v, makes the slow modes the accurate ones.
+    decay_times, modes = eigh(space.dense(space.mass), space.dense(space.diffusion), check_finite=False)
+    decay_times = np.maximum(decay_times, 1e-16 * decay_times[-1])
     modes = np.pad(modes, ((1, 1), (0, 0)))
-    steady = space.source @ modes
+    steady_state = space.source @ modes
 
-    amplitudes = -np.expm1(-variances[0] / lifetimes) * steady
+    amplitudes = -np.expm1(-variances[0] / decay_times) * steady_state
     for variance, (before, after, matrices) in zip(variances[1:], _fixings(space, kept), strict=True):
         moments = matrices @ (modes @ amplitudes)[after, None]
-        amplitudes = np.bincount(before.ravel(), moments.ravel(), space.size) @ modes / lifetimes
-        amplitudes -= np.expm1(-variance / lifetimes) * (steady - amplitudes)
+        amplitudes = np.bincount(before.ravel(), moments.ravel(), space.size) @ modes / decay_times
+        amplitudes -= np.expm1(-variance / decay_times) * (steady_state - amplitudes)
     return modes @ amplitudes
 
 
 def _fixings(space: TimeValueSpace, kept: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield for each b the unknowns before and after the fixing, and the matrices of ∫ w v dx, by piece.
+    """Yield, for each fixing's b, the matrices of ∫ w v dx on pieces, with their rows and columns.
 
-    The pieces lie within one cell on both sides. The integrals are taken in y, in which x is smooth.
+    A piece lies within one cell before the fixing and within one cell after it. The integrals are taken in y,
+    since x is a smooth function of y.
     """
     nodes = space.nodes
     points, weights = gauss(space.cell.degree + 2)

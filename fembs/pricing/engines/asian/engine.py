@@ -19,7 +19,11 @@ from .space import TimeValueSpace, graded_nodes
 
 
 class Level(NamedTuple):
-    """The degree, the mesh of `graded_nodes`, and for a continuous average Radau's stages and steps."""
+    """One level of refinement.
+
+    `density` and `layers` go to `graded_nodes`. A continuous average also has the `stages` of Radau IIA, and
+    the `parts` of `step_times`.
+    """
 
     degree: int
     density: float
@@ -38,15 +42,19 @@ _LEVELS = (
     Level(12, 4.0, 4, 5, 12),
     Level(12, 7.0, 4, 5, 24),
 )
-_SAFETY_FACTOR, _MOST_REDUCTION = 3.0, 300.0
-"""Two levels can agree by luck, so the error may fall by only so much from one to the next."""
-_MOST_UNKNOWNS, _MOST_WORK = 2500, 8e6
+_SAFETY_FACTOR = 3.0
+_MAX_REDUCTION = 300.0
+"""Two levels can agree by chance, so the error estimate falls by at most this factor from one to the next."""
+_MAX_UNKNOWNS = 2500
+_MAX_WORK = 8e6
 """The work of a level is its unknowns times its fixings, or times `_STEP_COST` for each step."""
 _STEP_COST = 10
 _NOISE = 2e-14
 """The rounding error of a march, as a share of the largest w."""
 _SAME_SCALE = 1.1
+"""A shifted problem keeps the mesh unless its standard deviation is larger by more than this factor."""
 _PROBES = np.linspace(0, 1, 17)
+"""The points of a cell at which two levels are compared."""
 _CERTAIN = 1e-15
 """Below this standard deviation, the time value is lost in the rounding of the forward."""
 
@@ -69,8 +77,8 @@ class _TimeValue:
         return march_continuously(problem, self.space, self._times, self._level.stages)
 
     def reprice(self, spots: Array, problem: AveragingProblem) -> Array:
-        """Return the values of such a problem."""
-        # The least step in a tiny vol changes the scale of the problem, which then needs its own mesh.
+        """Return the prices at some spots under slightly different parameters."""
+        # If the vol is tiny, even the smallest shift changes the length scale, so the mesh has to change too.
         own = (
             _TimeValue(problem, self._level)
             if problem.average_deviation > _SAME_SCALE * self._deviation
@@ -97,19 +105,19 @@ class AsianEngine(Engine):
             return
         previous, last_difference = None, np.zeros(len(states))
         for number, level in enumerate(_LEVELS):
-            unknown = _TimeValue(problem, level)
-            if number > 1 and (unknown.space.size > _MOST_UNKNOWNS or unknown.work > _MOST_WORK):
+            time_value = _TimeValue(problem, level)
+            if number > 1 and (time_value.space.size > _MAX_UNKNOWNS or time_value.work > _MAX_WORK):
                 return
-            space, w = unknown.space, unknown.march(problem)
+            space, w = time_value.space, time_value.march(problem)
             if previous is not None:
                 difference = _local_difference(*previous, space, w, moneyness.x)
                 noise = _NOISE * np.abs(w).max()
-                in_w = np.maximum(_SAFETY_FACTOR * difference, last_difference / _MOST_REDUCTION) + noise
+                in_w = np.maximum(_SAFETY_FACTOR * difference, last_difference / _MAX_REDUCTION) + noise
                 inside = np.abs(moneyness.x) < space.nodes[-1]
                 error = inside * (moneyness.unit * in_w + moneyness.rounding)
                 derivatives = moneyness.derivatives(*(space.evaluate(w, moneyness.x, k) for k in range(3)))
                 error += problem.variance_curve.error * _vega_bound(problem, moneyness) * inside
-                sensitivity = by_differences(problem, partial(unknown.reprice, states), tol)
+                sensitivity = by_differences(problem, partial(time_value.reprice, states), tol)
                 yield Attempt.of(Estimate(derivatives, error, sensitivity))
                 if in_w.max() < 2 * noise:
                     return
@@ -120,14 +128,14 @@ class AsianEngine(Engine):
 def _local_difference(
     coarse: TimeValueSpace, coarse_w: Array, fine: TimeValueSpace, w: Array, x: Array
 ) -> Array:
-    """Return the largest difference over the coarse cell of each x, since at one point it may be 0."""
+    """Return the largest difference over the coarse cell of each x. At x alone it may be 0 by chance."""
     probes = coarse.nodes[:-1, None] + coarse.widths[:, None] * _PROBES
     differences = np.abs(fine.evaluate(w, probes) - coarse.evaluate(coarse_w, probes)).max(axis=1)
     return differences[locate(coarse.nodes, np.clip(x, coarse.nodes[0], coarse.nodes[-1]))]
 
 
 def _vega_bound(problem: AveragingProblem, moneyness: Moneyness) -> Array:
-    """Bound the derivative in the variance by that of an option at the money, φ(0)/2s."""
+    """Bound the derivative in the variance by its value at the money, φ(0)/2s for the deviation s."""
     return moneyness.unit * np.exp(-np.abs(moneyness.x) / 2) * 0.2 / problem.average_deviation
 
 

@@ -17,7 +17,7 @@ class Moneyness:
     unit : ndarray
         The discounted √(Fk), which turns w into money.
     rounding : ndarray
-        The error that the last digits of F and k carry.
+        The error of the price from the rounding of F and k.
     """
 
     def __init__(self, problem: AveragingProblem, spots: Array) -> None:
@@ -33,7 +33,7 @@ class Moneyness:
         with np.errstate(over="ignore", divide="ignore"):
             self.x[self._uncertain] = np.log(strike / forward)
         self.unit[self._uncertain] = discount * np.sqrt(forward) * np.sqrt(strike)
-        # Without a spot, a call is in the money if the least spot would put it there.
+        # At a spot of 0, the slope is the limit from above.
         above = np.where(spots > 0, self.x < 0, payoff.shortfall <= 0)
         self._slope = discount * payoff.side * (above == (payoff.side > 0))
         self.rounding = 4e-16 * discount * np.minimum(self._forward, np.abs(self._strike))
@@ -52,9 +52,9 @@ class Moneyness:
         value, market = self.value(w), self._market
         delta = self._slope * (self._growth + self._fixed) + in_forward / spots
         delta -= self._fixed * in_strike / strikes
-        stretch = 1 / spots + self._fixed / strikes
+        x_slope = 1 / spots + self._fixed / strikes
         theta = market.rate * value - market.carry * (self._slope * self._forward + in_forward)
         theta -= market.variance / 2 * curvature
         return Derivatives.of_one_factor(
-            value, delta, curvature * stretch * stretch, theta * (self._problem.maturity > 0)
+            value, delta, curvature * x_slope * x_slope, theta * (self._problem.maturity > 0)
         )

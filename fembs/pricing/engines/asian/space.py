@@ -25,12 +25,20 @@ from ....util.arrays import Array
 
 _DOMAIN_DEVIATIONS = 8.0
 """The time value is at most a European's, so w < exp(−x²/2v) for the variance v of the log spot."""
-_FARTHEST = 40.0
-"""Under any variance w < exp(−|x|/2), and an end passes its error on with the same decay."""
-# These are empirical.
-_CORE_WIDTH, _WIDEST_CORE, _LEAST_DENSITY = 1.5, 1.0, 0.1
+_MAX_DISTANCE = 40.0
+"""Whatever the variance, w < exp(−|x|/2), and the error from an end of the domain decays at that rate too."""
+
+# The others are empirical.
+_CORE_WIDTH = 1.5
+"""The width of the grading about x = 0, in standard deviations of the average."""
+_WIDEST_CORE = 1.0
+_LEAST_DENSITY = 0.1
 _LAYER_RATIO = 0.25
-_MOST_FLOORS, _TAIL_DEVIATIONS, _LONG_GAP = 3, 2.5, 4.0
+"""The ratio of the widths of successive geometric layers at x = 0."""
+_MAX_BOUND_FOCI = 3
+_TAIL_DEVIATIONS = 2.5
+_LONG_GAP = 4.0
+"""A fixing gets a focus only if the variance until the next one exceeds this multiple of that before it."""
 
 
 class TimeValueSpace:
@@ -79,23 +87,24 @@ class TimeValueSpace:
 
 
 def graded_nodes(problem: AveragingProblem, density: float, layers: int) -> Array:
-    """Return nodes that resolve the time value today, with `density` cells to a unit of graded measure.
+    """Return nodes that resolve today's time value. `density` goes to `graded_axis`.
 
-    Near the last fixing the kink is sharper. It has little weight then, but if it is not resolved it sends
-    out ripples that the ends reflect. So up to `layers` ever smaller cells are cut off on each side of it.
+    Near the last fixing the kink is sharper than it is today. It has little weight then, but if it is not
+    resolved it causes oscillations that spread over the domain. So the two cells at x = 0 are split into up
+    to `layers` geometric layers.
     """
     variance = float(problem.variance_curve.integral(problem.last_fixing))
-    end = min(_DOMAIN_DEVIATIONS * math.sqrt(variance), _FARTHEST)
+    end = min(_DOMAIN_DEVIATIONS * math.sqrt(variance), _MAX_DISTANCE)
     # Under a large variance v, the usual average is about 1/v of its forward.
     core = Focus(-math.log1p(variance), 0.0, min(_CORE_WIDTH * problem.average_deviation, _WIDEST_CORE))
-    foci = [core, *_floors(problem, core.width, variance)]
+    foci = [core, *_lower_bound_foci(problem, core.width, variance)]
     nodes = graded_axis(foci, np.array([-end, 0.0, end]), density=density, least_density=_LEAST_DENSITY)
     kink = np.searchsorted(nodes, 0.0)
     inner = np.outer(_LAYER_RATIO ** np.arange(1, layers + 1), nodes[[kink - 1, kink + 1]])
-    return np.union1d(nodes, inner[np.abs(inner) > _CORE_WIDTH * _sharpest(problem)])
+    return np.union1d(nodes, inner[np.abs(inner) > _CORE_WIDTH * _narrowest_kink(problem)])
 
 
-def _sharpest(problem: AveragingProblem) -> float:
+def _narrowest_kink(problem: AveragingProblem) -> float:
     """Return the width to which the kink has spread when it first meets a fixing."""
     if problem.schedule.fixings is None:
         return 0.0
@@ -103,15 +112,19 @@ def _sharpest(problem: AveragingProblem) -> float:
     return math.sqrt(abs(end - start))
 
 
-def _floors(problem: AveragingProblem, core_width: float, variance: float) -> list[Focus]:
-    """Return foci where early fixings put a floor under the average, which has little time to blur."""
+def _lower_bound_foci(problem: AveragingProblem, core_width: float, variance: float) -> list[Focus]:
+    """Return foci at the lower bounds that early fixings put on the average.
+
+    A fixing soon after today is almost known, so the average cannot fall much below its part. The time value
+    then has a sharp feature where the strike equals that bound.
+    """
     dates = np.array([t for t in problem.schedule.fixings or () if t][:-1])
     passed = problem.variance_curve.integral(dates)
-    blurs = np.maximum(_CORE_WIDTH * np.sqrt(np.abs(passed)), core_width / 1000)
+    smoothing_widths = np.maximum(_CORE_WIDTH * np.sqrt(np.abs(passed)), core_width / 1000)
     shares = problem.forward.after(dates) / problem.forward.after(0.0)
-    # The rest of the average comes near 0 only if its variance is large, and then the floor is sharp.
-    widths = np.maximum(blurs, shares * np.exp(-_TAIL_DEVIATIONS * math.sqrt(variance)))
+    # The bound matters only if the rest of the average can come near 0, which takes a large variance.
+    widths = np.maximum(smoothing_widths, shares * np.exp(-_TAIL_DEVIATIONS * math.sqrt(variance)))
     following = np.diff(np.append(passed, variance))
     sharp = (widths < core_width / 2) & (shares < 1) & (following > _LONG_GAP * passed)
-    floors, widths = np.log1p(-shares[sharp])[-_MOST_FLOORS:], widths[sharp][-_MOST_FLOORS:]
-    return [Focus(x, x, width) for x, width in zip(floors.tolist(), widths.tolist(), strict=True)]
+    bounds, widths = np.log1p(-shares[sharp])[-_MAX_BOUND_FOCI:], widths[sharp][-_MAX_BOUND_FOCI:]
+    return [Focus(x, x, width) for x, width in zip(bounds.tolist(), widths.tolist(), strict=True)]

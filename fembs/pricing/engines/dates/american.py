@@ -1,7 +1,7 @@
 """An American call or put with a barrier on dates, as the limit of Bermudans.
 
-With exercise at gaps of Δ the price falls short by aΔ + bΔ^(3/2) + …, so three Bermudans, each with twice
-the dates of the one before, are extrapolated.
+A Bermudan whose dates are Δ apart is worth less than the American by aΔ + bΔ^(3/2) + …. Richardson
+extrapolation of three Bermudans, each with twice the dates of the one before, removes both terms.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,21 +18,30 @@ from .march import DatedMarch
 from .pieces import Pieces
 from .quoting import after_dividends, probes_about, today
 
-# All are empirical.
-_EVEN_DATES, _EARLY_DATES = 128, 48
-"""The first Bermudan has so many dates evenly in t, and so many more evenly in the cube root of t.
+# These are empirical.
+_EVEN_DATES = 128
+"""The exercise dates of the first Bermudan that are uniform in t."""
+_EARLY_DATES = 48
+"""Its further dates, which are uniform in the cube root of t.
 
-The latter serve a spot beside the exercise boundary, at which the error has no expansion.
+They serve a spot beside the exercise boundary, where the error has no expansion in Δ.
 """
-_MOST_DOUBLINGS, _MOST_DATES = 6, 400_000
-_COARSE_TOLERANCE, _MESH_SHARE, _FINEST_MESH = 1e-5, 0.2, 4
+_MAX_DOUBLINGS = 6
+_MAX_DATES = 400_000
+_COARSE_TOLERANCE = 1e-5
+"""A tolerance below this fraction of the strike skips the coarsest mesh."""
+_MESH_SHARE = 0.2
+"""The fraction of the tolerance that is left to the error of the meshes."""
+_FINEST_MESH = 4
 _SAFETY = 2.0
 _TIE = 1e-10
-"""A price within this share of the scale of the payoff is exercised."""
+"""A price that is closer to the payoff than this fraction of the strike counts as exercised."""
 
 _WEIGHTS = np.linalg.solve(0.5 ** np.outer([0, 1, 1.5], range(3)), [1, 0, 0])
+"""The weights of three Bermudans that cancel the terms in Δ and in Δ^(3/2)."""
 _ROOTS = np.linspace(0, 1, 4097)
 _COUNTS = _EVEN_DATES * _ROOTS**3 + _EARLY_DATES * _ROOTS
+"""The number of dates up to each t, tabulated at the cube roots `_ROOTS` of t/T."""
 
 
 def exercise_times(problem: BlackScholesProblem, doublings: int) -> Array:
@@ -48,13 +57,16 @@ def exercise_times(problem: BlackScholesProblem, doublings: int) -> Array:
 def american_attempts(
     problem: BlackScholesProblem, spots: Array, tol: float, delegate: Delegate
 ) -> Iterator[Attempt]:
-    """Yield each extrapolation. Its error is the change in that of first order, plus that of the meshes."""
+    """Yield each extrapolation.
+
+    Its error is the change between the last two extrapolations of first order, plus the error of the meshes.
+    """
     probes = probes_about(problem, spots)
 
     def march(each: BlackScholesProblem, doublings: int) -> DatedMarch:
         return DatedMarch(each, probes, tol, exercise_times(each, doublings))
 
-    def compared(pieces: Pieces) -> Array:
+    def at_probes(pieces: Pieces) -> Array:
         values = pieces.at(probes)
         if problem.schedule.may_exercise(0.0):
             values[..., 0] = np.maximum(values[..., 0], problem.payoff(problem.scale * np.exp(probes)))
@@ -69,36 +81,42 @@ def american_attempts(
 
         return Estimate(_extrapolated(problem, solved, spots), error, by_differences(problem, reprice))
 
+    # Choose the level of the meshes on the second Bermudan.
     second, level = march(problem, 1), int(tol < _COARSE_TOLERANCE * problem.scale)
     coarse = second.solve(level)
     while True:
         level += 1
         if level > _FINEST_MESH or coarse is None or (fine := second.solve(level)) is None:
             return
-        mesh_error = np.abs(compared(fine) - compared(coarse)).max(axis=(0, 2))
+        mesh_error = np.abs(at_probes(fine) - at_probes(coarse)).max(axis=(0, 2))
         if mesh_error.max() <= _MESH_SHARE * tol:
             break
         coarse = fine
 
     solved: list[Pieces] = []
-    for doublings in range(_MOST_DOUBLINGS + 1):
-        current = second if doublings == 1 else march(problem, doublings)
-        if (pieces := fine if doublings == 1 else current.solve(level)) is None:
+    for doublings in range(_MAX_DOUBLINGS + 1):
+        if doublings == 1:
+            current = second
+            pieces: Pieces | None = fine
+        else:
+            current = march(problem, doublings)
+            pieces = current.solve(level)
+        if pieces is None:
             return
         solved = [*solved[-2:], pieces]
         if doublings < 2:
             continue
-        first, middle, last = values = np.array([compared(each) for each in solved])
+        first, middle, last = values = np.array([at_probes(each) for each in solved])
         least = np.abs(_WEIGHTS).sum() * current.least_error(last[0])
         error = _SAFETY * np.abs(2 * last - 3 * middle + first).max(axis=(0, 2)) + mesh_error + least
         estimate = partial(finish, doublings, level, solved, error)
         yield Attempt(_WEIGHTS @ values[:, 0, :, -1], error, estimate, conclusive=False)
-        if least.max() > tol or 2 * len(current) > _MOST_DATES:
+        if least.max() > tol or 2 * len(current) > _MAX_DATES:
             return
 
 
 def _extrapolated(problem: BlackScholesProblem, solved: Sequence[Pieces], spots: Array) -> Derivatives:
-    """Return the limit. Where the Bermudans differ on exercising today, the Greeks are the last one's."""
+    """Return the extrapolated price. Where any Bermudan is exercised today, the last gives the Greeks."""
     parts = [today(problem, pieces).derivatives(spots) for pieces in solved]
     limit = Derivatives.combined(list(zip(_WEIGHTS, parts, strict=True)))
     if not problem.schedule.may_exercise(0.0):

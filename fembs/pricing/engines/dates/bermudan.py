@@ -25,7 +25,7 @@ def bermudan_attempts(
 
     def finish(level: int, pieces: Pieces, error: Array) -> Estimate:
         def reprice(shifted: BlackScholesProblem) -> Array:
-            # The meshes move with the parameters, so their error has to be well below the differences.
+            # The meshes change with the parameters, so a finer level keeps that noise out of vega and rho.
             solved = DatedMarch(shifted, probes, tol).solve(level + 1)
             if solved is None:
                 return delegate(shifted, spots, tol).derivatives.value

@@ -15,10 +15,15 @@ from .american import american_attempts
 from .bermudan import bermudan_attempts
 from .quoting import after_dividends, deviation
 
+# All are empirical.
 _LARGEST_DEVIATION = 4.0
-_NEAR, _FARTHEST = 20.0, 1e30
-"""Spots within the first factor of the scale always get a mesh, and those beyond the second never do."""
+"""The largest σ√T that this engine takes."""
+_NEAR = 20.0
+"""A spot within this factor of the strike is always put on the mesh."""
+_FARTHEST = 1e30
+"""A spot beyond this factor is never put on it."""
 _FAR_DEVIATIONS = 9.0
+"""The price is taken to be linear this many standard deviations from the kinks and the barriers."""
 
 
 class DatesEngine(Engine):
@@ -31,18 +36,20 @@ class DatesEngine(Engine):
         schedule, barrier = problem.schedule, problem.barrier
         if not (schedule.exercise_dates or schedule.barrier_dates) or schedule.window:
             return False
-        # The march looks for exercise only in the money, which is enough unless the holder may owe.
-        owes = getattr(problem.payoff, "cash", 0.0) < 0 or (barrier is not None and barrier.rebate < 0)
+        # The march looks for exercise only in the money, which is enough unless the price may be negative.
+        may_be_negative = getattr(problem.payoff, "cash", 0.0) < 0 or (
+            barrier is not None and barrier.rebate < 0
+        )
         return (
             type(problem.payoff) in ((Call, Put) if schedule.american else PAYOFFS.values())
-            and not (owes and problem.option.exercise)
+            and not (may_be_negative and problem.option.exercise)
             and 0 < deviation(problem) <= _LARGEST_DEVIATION
         )
 
     def attempts(
         self, problem: BlackScholesProblem, states: Array, tol: float, delegate: Delegate
     ) -> Iterator[Attempt]:
-        """Yield better and better prices, and leave the general engines to try if they fall short."""
+        """Yield the levels. If they miss the tolerance, the general engines try next."""
         if (far := _far_from_all_detail(problem, states)).any():
             yield Attempt.of(
                 either(far, _on_forward(problem, states[far]), delegate(problem, states[~far], tol))
@@ -56,14 +63,14 @@ class DatesEngine(Engine):
 
 
 def _far_from_all_detail(problem: BlackScholesProblem, spots: Array) -> Array:
-    """Tell at which spots the price is linear, for as far as the spot can go."""
-    wiped_out = after_dividends(problem, spots) == 0
-    far = wiped_out | (spots < problem.scale / _NEAR) | (spots > problem.scale * _NEAR)
+    """Tell at which spots the price is linear over the whole range of their paths."""
+    drops_to_zero = after_dividends(problem, spots) == 0
+    far = drops_to_zero | (spots < problem.scale / _NEAR) | (spots > problem.scale * _NEAR)
     if not far.any():
         return far
     starts, ends = zip(*problem.scales.detail_intervals(_FAR_DEVIATIONS), strict=True)
     x = problem.on_axis(spots)
-    return far & ((x < min(starts)) | (x > max(ends)) | wiped_out)
+    return far & ((x < min(starts)) | (x > max(ends)) | drops_to_zero)
 
 
 def _on_forward(problem: BlackScholesProblem, spots: Array) -> Estimate:

@@ -1,4 +1,8 @@
-"""The price between compiled marches: polynomials on cells in x = log(S/scale), and the fronts in them."""
+"""The price between compiled marches, as a piecewise polynomial in x = log(S/scale).
+
+A *front* is a kink or a jump that an event has made. It is a row of its position and of the variance that has
+smoothed it since. The meshes are graded towards the fronts.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,7 +22,13 @@ _DIFFERENTIATE = np.diag(_ORDERS[1:], -1)
 
 
 class Pieces(NamedTuple):
-    """What `kernels.remeshing.march_dates` takes and gives."""
+    """A piecewise polynomial, as `kernels.remeshing.march_dates` takes and gives it.
+
+    Attributes
+    ----------
+    series : ndarray
+        The coefficients, as (cell, layer, power), in the coordinate that runs from −1 to 1 on each cell.
+    """
 
     nodes: Array
     series: Array
@@ -40,7 +50,7 @@ class Pieces(NamedTuple):
 
 
 def interpolated(function: Callable[[Array], Array], nodes: Array, fronts: Array) -> Pieces:
-    """Return the pieces that agree with a function, which gives layers along a last axis, at Gauss points."""
+    """Interpolate a function at the cells' Gauss points. It gives the layers along its last axis."""
     x = nodes[:-1, None] + (nodes[1:] - nodes[:-1])[:, None] * gauss(WIDTH)[0]
     return Pieces(nodes, function(x).swapaxes(1, 2) @ from_gauss_points(), fronts)
 
@@ -53,14 +63,14 @@ def spaced_nodes(low: float, high: float, widest: float, breaks: Sequence[float]
 
 
 def new_fronts(positions: Sequence[float] | Array) -> Array:
-    """Return fronts that have not yet spread."""
+    """Return fronts that have not been smoothed yet."""
     return np.array([(x, 0.0) for x in positions if math.isfinite(x)]).reshape(-1, 2)
 
 
-class Drop:
+class DividendMap:
     """The dividends of one date, as a map in x.
 
-    The spot only falls, so a look at the barriers between two of them would see nothing new.
+    The spot only falls, so monitoring the barriers between two dividends of one date would add nothing.
     """
 
     def __init__(self, dividends: Sequence[Dividend], scale: float) -> None:
@@ -70,7 +80,7 @@ class Drop:
             self._kept *= 1 - dividend.fraction
 
     def after(self, x: Array | float) -> Array:
-        """Return where the drop takes x; very far down if nothing is left."""
+        """Return x after the dividends, which is very negative if they take the whole spot."""
         return np.log(np.maximum(np.exp(x) * self._kept - self._cash, 1e-300))
 
     def before(self, x: Array) -> Array:
@@ -78,7 +88,7 @@ class Drop:
         return np.log((np.exp(x) + self._cash) / self._kept)
 
     def fronts_before(self, fronts: Array) -> Array:
-        """Return the fronts, moved and narrowed, with the kink at the spot that the drop wipes out."""
+        """Map fronts to before the dividends, and add the kink at the highest spot that drops to 0."""
         spots = np.exp(fronts[:, 0])
         moved = np.column_stack(
             [self.before(fronts[:, 0]), fronts[:, 1] * (spots / (spots + self._cash)) ** 2]

@@ -12,7 +12,7 @@ from ....util.arrays import Array
 from .pieces import Pieces
 
 _PROBES = np.array([0, -0.01, 0.01, -0.04, 0.04, -0.15, 0.15])
-"""Two marches are compared at so many standard deviations from each spot, lest they agree by chance."""
+"""Offsets, in standard deviations, at which marches are compared. At one point they may agree by chance."""
 
 
 def deviation(problem: BlackScholesProblem) -> float:
@@ -28,7 +28,7 @@ def after_dividends(problem: BlackScholesProblem, spots: Array) -> Array:
 
 
 def probes_about(problem: BlackScholesProblem, spots: Array) -> Array:
-    """Return the positions from which the spots set out and, in further rows, some around each."""
+    """Return the position x of each spot after today's dividends and, in further rows, points around it."""
     starts = np.log(after_dividends(problem, spots) / problem.scale)
     return starts + min(deviation(problem), 1.0) * _PROBES[:, None]
 

@@ -1,4 +1,4 @@
-"""What the march over dates needs of the element, and the rational function that stands for e^(−s)."""
+"""The reference cell of the march over dates, and a rational approximation of e^(−s)."""
 
 from functools import cache
 
@@ -13,8 +13,10 @@ from ....fem.quadrature import gauss, lobatto
 from ....stepping.kernels import WIDTH
 from ....util.arrays import Array
 
-# The poles lie on a parabola about the spectrum. Its coefficients are empirical, for an error of 1e-11.
-_VERTEX, _BEND, _HEIGHT = 4.3, 16.1, 15.9
+# The poles lie on a parabola around the spectrum. Its coefficients are empirical, for an error of 1e-11.
+_VERTEX = 4.3
+_BEND = 16.1
+_HEIGHT = 15.9
 _FITTED_POINTS = 200
 
 
@@ -43,10 +45,15 @@ def from_gauss_points() -> Array:
 def tables() -> Array:
     """Return the rows that `kernels.remeshing` names, for a cell of width 1.
 
-    They are: the Gauss rule and the Lobatto points; the real and imaginary parts of z and of w; the masses
-    that couple each vertex to the bubbles; the bubbles' stiffnesses; the mass and the stiffness of a vertex
-    with itself and with the other; the maps from Gauss points to each end; and the powers of the local
-    functions, by columns and by rows. The bubbles are combined into the cell's eigenfunctions, of mass 1.
+    The bubbles are combined into the cell's eigenfunctions, of mass 1. In order, the rows hold:
+
+    - the Gauss points and weights, and the Lobatto points;
+    - the real and the imaginary parts of the poles z, and of the residues w;
+    - the masses that couple each vertex to the bubbles;
+    - the stiffnesses of the bubbles;
+    - the mass and the stiffness of a vertex, with itself and with the other vertex;
+    - the maps from the values at the Gauss points to the value at each end;
+    - the local functions in powers of the cell's coordinate, and then the transpose of that matrix.
     """
     cell, ends = own_reference_cell(ElementLineLegendre, WIDTH - 1), np.array([0.0, 1.0])
     mass = cell.cell_matrices(forms.mass, ends)[0]

@@ -1,4 +1,4 @@
-"""A contract on cells, without global matrices: what the compiled marches start from and end in."""
+"""Cell matrices, projections and evaluation for the compiled marches, which need no global matrices."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -21,6 +21,7 @@ from ....stepping.profiles import Profile
 from ....util.arrays import Array
 
 _INSET = 1e-10
+"""Coefficients are sampled this far inside a cell, so that it sees its own side of a jump."""
 END_WEIGHT = 1 / 6
 """The mass of a collocated end, as a share of its cell. It is Simpson's weight, to suit lumped masses."""
 
@@ -61,7 +62,7 @@ class UnitCell:
 
 
 @cache
-def unit_cell(family: Any, degree: int) -> UnitCell:
+def unit_cell(family: type, degree: int) -> UnitCell:
     """Tabulate one of our elements."""
     return UnitCell(own_reference_cell(family, degree))
 
@@ -83,7 +84,7 @@ class Cells:
 class CompiledLayer(IntervalLayer):
     """A layer that is evaluated and integrated by compiled loops."""
 
-    space: Any
+    space: Cells  # type: ignore[assignment]
 
     def _series_at(self, u: Array, x: Array) -> Array:
         cell = self.space.cell
@@ -118,17 +119,20 @@ class CompiledLayer(IntervalLayer):
 
     @property
     def collocated(self) -> list[int]:
-        """The attainable ends, as 0 or −1. There the equation's value takes the place of a vertex's row."""
+        """The attainable ends, as 0 or −1. There the equation is collocated in place of the vertex's row."""
         return [-end for end in (0, 1) if self.free_ends[end] and end in self.equation.attainable_ends]
 
     def terms(self, times: Array, shares: Array) -> tuple[Any, Any, Any]:
-        """Return a, b and c at shares of each cell, by calendar time or, if they are constant, just once."""
+        """Return a, b and c in u_τ = a u_xx + b u_x − c u, at the fractions `shares` of each cell.
+
+        The first axis is that of the calendar times, and has the length 1 if the coefficients are constant.
+        """
         equation, widths = self.equation, self.space.widths
         when = np.zeros((1, 1, 1)) if equation.steady else times.reshape(-1, 1, 1)
         if not equation.problem.surfaces:
-            # Nothing varies along the axis.
+            # The coefficients do not depend on the state.
             return equation.problem.terms_in(equation.coordinates, self.space.nodes, when)
-        # Each cell sees its own side of a jump.
+
         inset = np.minimum(_INSET, widths / 1000)
         x = self.space.nodes[:-1, None] + inset + (widths - 2 * inset) * shares
         return equation.problem.terms_in(equation.coordinates, x, when)
@@ -167,21 +171,21 @@ class CompiledLayer(IntervalLayer):
         return values
 
 
-def lay(
+def contract_on_nodes(
     equations: Sequence[OneFactorEquation],
     cell: UnitCell,
     nodes: Array,
     kind: type[CompiledLayer] = CompiledLayer,
 ) -> Contract[CompiledLayer]:
-    """Put a contract on nodes. A layer that is watching inner barriers takes those between them."""
+    """Put a contract on nodes. A layer that ends at inner barriers takes only the nodes between them."""
     layers: list[CompiledLayer] = []
     for equation, role in zip(equations, roles_of(equations[0].problem), strict=True):
-        low, high = live_range(equation, nodes) if layers else (0, len(nodes))
+        low, high = end_nodes(equation, nodes) if layers else (0, len(nodes))
         layers.append(kind(equation, Cells(cell, nodes[low : high + 1]), role))
     return Contract(layers)
 
 
-def live_range(equation: OneFactorEquation, nodes: Array) -> list[int]:
+def end_nodes(equation: OneFactorEquation, nodes: Array) -> list[int]:
     """Return the numbers of the nodes at which a layer ends."""
     return [int(np.abs(nodes - end).argmin()) for end in equation.bounds]
 

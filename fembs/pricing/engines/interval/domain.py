@@ -22,19 +22,29 @@ from ....util.arrays import Array
 from ....util.partition import Requirement, subdivide
 from .truncation import truncation_errors
 
-_WINDOW = np.array([0, -0.008, 0.008, -0.025, 0.025, -0.1, 0.1, -0.3, 0.3])
-_MAX_SPOT_FOCI, _MAX_PAYOFF_NODES = 32, 600
+# All are empirical.
+_PROBES = np.array([0, -0.008, 0.008, -0.025, 0.025, -0.1, 0.1, -0.3, 0.3])
+"""Offsets from a spot, in standard deviations, at which two solutions are compared."""
+_MAX_SPOT_FOCI = 32
+_MAX_PAYOFF_NODES = 600
 _MAX_MEASURE = 1000.0
+"""The most cells that a mesh has at the density 1."""
 _WIDENINGS = 4
-# Shares of the tolerance: for the truncation by design and at most, and for what a grid leaves unresolved.
-_TRUNCATION_AIM, _TRUNCATION_LIMIT, _UNRESOLVED = 1 / 200, 1 / 20, 1 / 30
+"""How often a domain may be widened after its truncation error has been checked."""
+# Fractions of the tolerance.
+_TRUNCATION_AIM = 1 / 200
+"""The truncation error for which the domain is chosen."""
+_TRUNCATION_LIMIT = 1 / 20
+"""The truncation error above which it is widened."""
+_UNRESOLVED = 1 / 30
+"""The error from detail of the model's functions that the grids do not resolve."""
 
 
 class TruncatedDomain:
     """A domain that is wide enough for the spots and the tolerance, and meshes of any fineness on it.
 
-    The domain ends where the spots can no longer get, or where the far field becomes exact, whichever is
-    nearer. Barriers out of reach are dropped, so `problem` may differ from the one given.
+    The domain ends where the paths from the spots hardly get to, or where the far field becomes exact,
+    whichever is nearer. Barriers outside it are dropped, so `problem` may differ from the one given.
 
     Attributes
     ----------
@@ -58,10 +68,8 @@ class TruncatedDomain:
         if isinstance(problem.payoff, Payoff):
             foci += self._spot_foci(self.scales.deviation)
         # What happens at an early date has little time to be smoothed out.
-        if (
-            len(dates := self.problem.schedule.event_dates) > 2
-            and (share := self.scales.clock(dates[1])) < 1 / 16
-        ):
+        dates = self.problem.schedule.event_dates
+        if len(dates) > 2 and (share := self.scales.clock(dates[1])) < 1 / 16:
             foci += self._spot_foci(2 * self.scales.deviation * math.sqrt(share))
         self._foci = foci
         self._grade(foci, self._fixed_nodes())
@@ -79,12 +87,12 @@ class TruncatedDomain:
         if not isinstance(self.problem.payoff, Payoff):
             if self.problem.schedule.partial_barrier:
                 # Beyond such a barrier the far field is only roughly right, so every spot gets a mesh.
-                return self._within_reach()
+                return self._path_range()
             starts, ends = zip(*self.scales.detail_intervals(self._deviations), strict=True)
-            # Spots beyond all structure get the far field, and need no mesh.
+            # Spots that are far from all kinks and barriers get the far field, and need no mesh.
             self._starts = np.minimum(np.maximum(self._starts, min(starts)), max(ends))
-            return self._within_reach(min(starts), max(ends))
-        low, high = self._resolve_payoff(*self._within_reach())
+            return self._path_range(min(starts), max(ends))
+        low, high = self._resolve_payoff(*self._path_range())
         # A tall, narrow payoff may have escaped the first guess at its size.
         payoff = self.problem.payoff
         assert isinstance(payoff, ResolvedPayoff)
@@ -93,17 +101,17 @@ class TruncatedDomain:
         tallest = np.abs(payoff.panels.series[inside, 0]).max(initial=0)
         if tallest > 10 * max(self._size, *np.abs(payoff(self._axis.spot(near)))):
             self._set_size(tallest)
-            return self._resolve_payoff(*self._within_reach())
+            return self._resolve_payoff(*self._path_range())
         return low, high
 
-    def _within_reach(self, lowest: float = -math.inf, highest: float = math.inf) -> tuple[float, float]:
+    def _path_range(self, lowest: float = -math.inf, highest: float = math.inf) -> tuple[float, float]:
         low, high = self.scales.path_range(self._starts.min(), self._starts.max(), self._deviations)
         if max(low, lowest) == -math.inf:
             nearest = min(start for start, _ in self.scales.detail_intervals(self._deviations))
             low = min(nearest, self._starts.min() - self.scales.deviation)
         return max(low, lowest, self._limits[0]), min(high, highest, self._limits[1])
 
-    def _walls(self) -> tuple[float, float]:
+    def _knock_out_positions(self) -> tuple[float, float]:
         """Return the positions beyond which a knock-out barrier lets no path go."""
         barrier = self.problem.barrier
         if barrier is None or self.problem.inner_barriers:
@@ -116,29 +124,29 @@ class TruncatedDomain:
         payoff, deviation = self.problem.payoff, self.scales.deviation
         assert isinstance(payoff, Payoff)
         ends = []
-        for end, direction, wall in zip((low, high), (-1, 1), self._walls(), strict=True):
+        for end, direction, barrier in zip((low, high), (-1, 1), self._knock_out_positions(), strict=True):
             z = self._deviations
-            while self._limits[0] < end < self._limits[1] and direction * (end - wall) < 0:
+            while self._limits[0] < end < self._limits[1] and direction * (end - barrier) < 0:
                 if abs(float(payoff(self._axis.spot(end)))) * math.exp(-z * z / 2) / z <= self.truncation:
                     break
                 end = min(max(end + direction * deviation / 2, self._limits[0]), self._limits[1])
                 z += 0.5
-            ends.append(wall if direction * (end - wall) >= 0 else end)
+            ends.append(barrier if direction * (end - barrier) >= 0 else end)
         self._replace(payoff=resolve_payoff(payoff, ends[0], ends[1], self._axis))
         return min(low, ends[0]), max(high, ends[1])
 
     def _checked_domain(self, low: float, high: float, density: int) -> tuple[float, float]:
         """Resolve the model's functions, and widen the domain until the truncation is found to be small."""
-        walls, spots = np.array(self._walls()), (self._starts.min(), self._starts.max())
+        barriers, spots = np.array(self._knock_out_positions()), (self._starts.min(), self._starts.max())
         allowed = max(_TRUNCATION_LIMIT * self._tol, 1e-13 * self._size)
         for attempt in range(_WIDENINGS + 1):
-            live = max(low, walls[0]), min(high, walls[1])
+            live = max(low, barriers[0]), min(high, barriers[1])
             self.resolution = Resolution(self.problem, live, spots, _UNRESOLVED * self._tol, density)
             errors = truncation_errors(
                 self.problem, self.resolution, self._starts, self._size, self._deviations
             )
             ends = self._spots_at(*live)
-            errors[(walls == live) | self.problem.free_ends(ends)] = 0
+            errors[(barriers == live) | self.problem.free_ends(ends)] = 0
             for end, bound, error in zip(ends, self.problem.bounds[0], errors, strict=True):
                 if end == bound and error > allowed:
                     raise self.problem.needs_condition(end)
@@ -177,7 +185,7 @@ class TruncatedDomain:
             for level in (barrier.lower, barrier.upper)
         )
         if self.problem.inner_barriers:
-            # The option needs room beyond the barrier; a far barrier is simply meshed to.
+            # The option needs room beyond the barrier; the domain is extended to a far one.
             levels, margin = self._axis.position(np.array(barrier.levels)), self.scales.deviation
             room = self._spots_at(
                 max(levels[0] - margin, self._limits[0]), min(levels[-1] + margin, self._limits[1])
@@ -215,7 +223,7 @@ class TruncatedDomain:
         self._grading, self._anchors, self._least = Grading(foci), anchors, least
         totals = self._grading.measure(anchors)
         measures = np.maximum(totals[1:] - totals[:-1], least)
-        # Past this, a front is too sharp for its way to be followed, and the error estimate will say so.
+        # A kink that drifts across more widths than this is not resolved, as the error estimate shows.
         self._measures = np.maximum(min(1.0, _MAX_MEASURE / measures.sum()) * measures, least)
 
     def _resolve_mesh(self) -> None:
@@ -238,17 +246,17 @@ class TruncatedDomain:
         self._grade(self._foci, np.union1d(self._anchors, nodes[beside_new]), least=1.0)
 
     def refocused(self, foci: Sequence[Focus]) -> "TruncatedDomain":
-        """Return the domain with further places of detail."""
+        """Return the same domain with its meshes also graded towards `foci`."""
         changed = copy.copy(self)
         changed._grade([*self._foci, *foci], self._anchors, self._least)
         return changed
 
     def cells(self, density: float) -> Array:
-        """Return the cells between each pair of fixed nodes, at so many cells to a unit of the grading."""
+        """Return the number of cells between each pair of fixed nodes, in proportion to `density`."""
         return np.ceil(density * self._measures).astype(int)
 
     def drift_widths(self, share: float | Array) -> float | Array:
-        """Return across how many of its own widths a front drifts in a share of the option's life."""
+        """Return how many of its own widths a kink drifts in the fraction `share` of the option's life."""
         return min(self.scales.drift / self.scales.deviation, _MAX_MEASURE) * np.sqrt(share)
 
     def nodes(self, cells: Array) -> Array:
@@ -260,6 +268,6 @@ class TruncatedDomain:
 
         At a single point, two solutions may agree by chance.
         """
-        offsets = _WINDOW[:, None] * min(self.scales.deviation, 1.0)
+        offsets = _PROBES[:, None] * min(self.scales.deviation, 1.0)
         probes = spots * np.exp(offsets) if self._axis is LOG else spots + self._axis.spot(offsets)
         return np.minimum(np.maximum(probes, self.problem.bounds[0, 0]), self.problem.bounds[0, 1])

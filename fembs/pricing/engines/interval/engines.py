@@ -1,4 +1,4 @@
-"""The engines for any model with one factor, and the check on their steps."""
+"""The engines for any model with one factor."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -12,8 +12,9 @@ from .extrapolation import obstacle_attempts
 from .spectral import spectral_attempts
 
 _DENSITIES = 1, 4, 16
+"""The factors by which the model's functions are sampled more densely, on successive tries."""
 _QUADRATURE_SHARE = 0.25
-"""Of the tolerance, for what the steps miss of a user's functions."""
+"""The fraction of the tolerance that is left to the steps' quadrature of those functions. It is empirical."""
 
 
 class _IntervalEngine(Engine):
@@ -24,7 +25,7 @@ class _IntervalEngine(Engine):
     def attempts(
         self, problem: OneFactorProblem, states: Array, tol: float, delegate: Delegate
     ) -> Iterator[Attempt]:
-        """Refine, and do so again on denser samples of the model if the steps have missed some."""
+        """Yield the levels, and sample the model's functions more densely if the steps miss some detail."""
         if not problem.sampled:
             yield from self.levels(TruncatedDomain(problem, states, tol), states, tol)
             return
@@ -33,7 +34,7 @@ class _IntervalEngine(Engine):
             result = refine(
                 self.levels(TruncatedDomain(problem, states, tol, density), states, allowed), allowed
             )
-            error, missed = result.error.max(), result.missed
+            error, missed = result.error.max(), result.quadrature_error
             safety = 1 if error + missed <= tol else UNREACHED_SAFETY
             yield Attempt.of(Estimate(result.derivatives, result.error + safety * missed, result.sensitivity))
             if missed <= _QUADRATURE_SHARE * tol or not (error <= tol or error < missed):

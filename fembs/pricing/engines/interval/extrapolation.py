@@ -20,7 +20,11 @@ from .levels import MAX_WORK, Levels
 from .obstacle import march_together
 from .policy_sensitivities import PolicySensitivity
 
+# All are empirical.
 _ROUGH_SAFETY = 2.0
+"""A factor on the error if a coefficient has a jump or a kink that the mesh does not follow."""
+_BOUNDARY_SAFETY = 2.5
+"""A factor on the error of a spot at the exercise boundary."""
 
 
 class Request(NamedTuple):
@@ -42,9 +46,10 @@ class _Refinement:
         self.first_level = int(
             min(max(math.log(1e-4 * problem.scale * min(scales.deviation, 1) / tol, 8) - 1, 0), 3)
         )
+        # Only contracts with the same key march together, so one that has to be alone gets its own.
         alone = bool(problem.inner_barriers) or problem.sampled
         side = getattr(problem.payoff, "side", 0)
-        self.structure = side, len(problem.schedule.event_dates), alone and id(self)
+        self.group_key = side, len(problem.schedule.event_dates), alone and id(self)
         self._values: list[Array] = []
         self._differences: list[Array] = []
         self.error = np.full(len(spots), np.inf)
@@ -64,11 +69,12 @@ class _Refinement:
         if len(values) < 3:
             return
         before, plain = self._differences[-2:]
+        # This is 1.5 times the change between the last two Richardson extrapolations.
         extrapolated = largest((4 * values[-1] - 5 * values[-2] + values[-3]) / 2)
         error = np.maximum(extrapolated, np.maximum(plain / 5, before / 20))
-        # At the exercise boundary, the error jumps about with the place of the nearest node.
+        # At the exercise boundary, the error changes irregularly with the position of the nearest node.
         gaps = np.abs(values[-1] - self.domain.problem.payoff(self._probes))[:5]
-        error *= np.where(gaps.min(axis=0) < error, 2.5, 1)
+        error *= np.where(gaps.min(axis=0) < error, _BOUNDARY_SAFETY, 1)
         if (resolution := self.domain.resolution) is not None:
             error = np.maximum(
                 error, slow_convergence_error(self._differences, self.tol, self.domain.problem.scale)
@@ -89,12 +95,12 @@ class _Refinement:
             sensitivity = PolicySensitivity(domain, self.spots, self.tol)
             return Estimate(extrapolated, error, sensitivity, self.levels.quadrature_error(level))
 
-        doubt = partial(slow_convergence_error, differences, self.tol, domain.problem.scale)
-        return Attempt(latest + correction, error, finish, doubt if differences else None)
+        cautious_error = partial(slow_convergence_error, differences, self.tol, domain.problem.scale)
+        return Attempt(latest + correction, error, finish, cautious_error if differences else None)
 
 
 def _refine_together(refinements: list[_Refinement]) -> Iterator[None]:
-    """Give the contracts one size, so that they fit the same lanes, and yield after each level."""
+    """March the contracts in vector lanes, with equally many cells and steps. Yield after each level."""
     first = refinements[0].levels
     if len(refinements) > 1:
         cells = max(each.levels.cells.sum() for each in refinements)
@@ -109,7 +115,7 @@ def _refine_together(refinements: list[_Refinement]) -> Iterator[None]:
             each.record(level, profile)
         yield
         refinements = [each for each in refinements if not each.error.max() <= each.tol]
-        # An estimate needs three levels, for which the limit gives way a little.
+        # An error estimate needs three levels, so the limit of work is higher until there are three.
         if not refinements or first.work(level + 1) > MAX_WORK * (4 if level < start + 2 else 1):
             return
 
@@ -129,7 +135,7 @@ def price_obstacles(requests: Sequence[Request]) -> list[Estimate]:
         refinements, key=lambda each: each.domain.scales.deviation * each.domain.problem.scale / each.tol
     ):
         size = round(math.log2(each.levels.work(0)) / 2)
-        groups.setdefault((each.structure, size), []).append(each)
+        groups.setdefault((each.group_key, size), []).append(each)
     for group in groups.values():
         for first in range(0, len(group), WIDTH):
             for _ in _refine_together(group[first : first + WIDTH]):

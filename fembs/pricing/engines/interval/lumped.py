@@ -74,7 +74,7 @@ class LumpedLayer(CompiledLayer):
 
     @cached_property
     def direction(self) -> slice:
-        """The order of the points that puts the exercise region first, as the sweep likes it."""
+        """The order of the points that puts the exercise region first, as the projected sweep prefers."""
         pays = np.isfinite(self.obstacle)
         return slice(None, None, -1 if pays[-2] and not pays[1] else 1)
 
@@ -90,12 +90,12 @@ class LumpedLayer(CompiledLayer):
         """The row of the sweep that solves for each point."""
         if not any(self.free_ends):
             return self.direction
-        return np.arange(len(self.points) + sum(self.free_ends))[self.direction][self.free_ends[0] :][
-            : len(self.points)
-        ]
+        count = len(self.points)
+        rows = np.arange(count + sum(self.free_ends))[self.direction]
+        return rows[self.free_ends[0] :][:count]
 
     def values(self, profile: Profile) -> Array:
-        """Return the unknowns that stand for a profile: its own values, but for cells with a kink."""
+        """Return the lumped projection of a profile: its own values, except in cells with a kink."""
         return _gathered(self.moments(profile, _SIMPSON)) / _gathered(self.space.widths * _SIMPSON[1])
 
     def bands(self, times: Array) -> Array:
@@ -111,13 +111,13 @@ class LumpedLayer(CompiledLayer):
         return np.ascontiguousarray(bands[:, self.order][..., self.direction])
 
     def profile(self, u: Array, t: float, rate: Array | None = None) -> Profile:
-        """Return the price; today's with the payoff's Greeks where exercised, and smooth ones elsewhere."""
+        """Return the price. Today's has the payoff's Greeks where exercised, and recovered ones elsewhere."""
         plain = super().profile(u, t, rate)
         if t > 0:
             return plain
-        return Profile(plain.value, partial(self._sharpened, u, plain))
+        return Profile(plain.value, partial(self._recovered_derivatives, u, plain))
 
-    def _sharpened(self, u: Array, plain: Profile, spots: Array) -> Derivatives:
+    def _recovered_derivatives(self, u: Array, plain: Profile, spots: Array) -> Derivatives:
         problem, (low, high) = self.equation.problem, self.equation.domain
         values = np.append(u.reshape(-1, 3)[:, :2], u[-1])
         touching = (values <= self.obstacle + 1e-13 * np.abs(values)) & (problem.schedule.american_from == 0)
@@ -132,8 +132,6 @@ class LumpedLayer(CompiledLayer):
         held = (flag == 0) & (spots == within)
         result = result.replaced(held, problem.with_theta(within, 0.0, smooth).take(held))
         exercised = (flag == 1) & (spots == within)
-        return (
-            result.replaced(exercised, problem.payoff_derivatives(spots[exercised]))
-            if exercised.any()
-            else result
-        )
+        if not exercised.any():
+            return result
+        return result.replaced(exercised, problem.payoff_derivatives(spots[exercised]))

@@ -15,15 +15,20 @@ from .levels import MAX_WORK, Levels
 from .obstacle import march_together
 from .policy import Policy
 
+# All are empirical.
 _FIRST_LEVEL = 2
-# Two levels have to agree to this share of the Greek, plus so many times the price's tolerance.
-_RELATIVE, _ABSOLUTE = 6e-4, 12.0
-_DOUBTFUL = 3.0
-_NARROWEST_FOCUS, _MOST_BOUNDARIES = 1e-4, 8
+# Two levels have to agree to `_RELATIVE` times the Greek, plus `_ABSOLUTE` times the price's tolerance.
+_RELATIVE = 6e-4
+_ABSOLUTE = 12.0
+_WARNING_EXCESS = 3.0
+"""There is a warning if the finest level misses that by more than this factor."""
+_NARROWEST_FOCUS = 1e-4
+"""In standard deviations."""
+_MAX_BOUNDARIES = 8
 
 
 class PolicySensitivity:
-    """The derivatives of a price in σ and r, refined until they settle. See `policy` for the method."""
+    """The derivatives of a price in σ and r, refined until they converge. See `policy` for the method."""
 
     def __init__(self, domain: TruncatedDomain, spots: Array, tol: float) -> None:
         self._domain, self._spots = domain, spots
@@ -38,13 +43,13 @@ class PolicySensitivity:
             if len(results) < 2:
                 continue
             gaps.append(np.abs(results[-1] - results[-2]))
-            # Two levels can agree by chance, so the difference before has a say.
+            # Two levels can agree by chance, so the difference before counts too.
             error = np.maximum(gaps[-1], gaps[-2] / 4)
             best = results[-1] + (results[-1] - results[-2]) / 3
             excess = (error / (_RELATIVE * np.abs(best) + _ABSOLUTE * self._tol)).max()
             if excess <= 1 or self._policy(level)[0].work(level + 1) > MAX_WORK / 3:
                 break
-        if not excess <= _DOUBTFUL:
+        if not excess <= _WARNING_EXCESS:
             name = "rho" if parameter == "rate" else "vega"
             message = (
                 f"{name} has not settled on the finest affordable mesh, and may be off by {error.max():.2g}"
@@ -69,7 +74,7 @@ class PolicySensitivity:
             domain = self._domain
             if level >= _FIRST_LEVEL:
                 domain = domain.refocused(self._foci(self._policy(level - 1)[1].boundaries))
-            levels, policy = Levels(domain, slack=0.0), Policy()
+            levels, policy = Levels(domain, solve_tol=0.0), Policy()
             march_together([levels.lane(level)], levels.step_counts(level), policy)
             self._policies[level] = levels, policy
         return self._policies[level]
@@ -84,4 +89,4 @@ class PolicySensitivity:
             width = max(high - low, distance / 20, _NARROWEST_FOCUS * deviation)
             if distance < 2 * deviation:
                 foci.append(Focus(middle, middle, width))
-        return sorted(foci, key=lambda focus: focus.width)[:_MOST_BOUNDARIES]
+        return sorted(foci, key=lambda focus: focus.width)[:_MAX_BOUNDARIES]

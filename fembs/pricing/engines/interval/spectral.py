@@ -20,25 +20,34 @@ from ....util.arrays import Array
 from ...convergence import slow_convergence_error
 from ...refinement import Attempt, Estimate
 from ...sensitivities import by_differences
-from .cells import END_WEIGHT, CompiledLayer, barrier_sides, lay, live_range, unit_cell
+from .cells import END_WEIGHT, CompiledLayer, barrier_sides, contract_on_nodes, end_nodes, unit_cell
 from .domain import TruncatedDomain
 from .steps import Quadrature, RadauSteps, equal_radau_steps, radau_quadrature, radau_steps
 
+# All are empirical.
 _MAX_OPERATIONS = 2e10
 """The work beyond which no finer level is tried: some ten seconds."""
 _MAX_OPERATIONS_A_DATE = 2e7
+"""With many dates, the limit is this much for each."""
 _MAX_ENTRIES = 4_000_000
+"""The entries of cell matrices that are held in memory at once."""
 _ROUNDING = 1e-13
-_FIRST_STEPS, _FEW_STEPS = 5, 32
+_FIRST_STEPS = 5
+"""The steps between two dates on level 0."""
+_FEW_STEPS = 32
+"""An interval with more steps is not checked for constant coefficients."""
 _SAME_STEP = 3e-11
-"""Equal steps between 10,000 dates differ by up to this share, from the rounding of the dates."""
-# With a user's functions, the error is taken to fall by at most so much a level. Both are empirical.
-_SMOOTH_GAIN, _ROUGH_GAIN = 100.0, 3.0
+"""Equal steps between 10,000 dates differ by up to this fraction, from the rounding of the dates."""
+# With a user's functions, the error estimate falls by at most these factors from one level to the next.
+_SMOOTH_REDUCTION = 100.0
+_ROUGH_REDUCTION = 3.0
 _MANY_DATES = 64
-"""Among more dates, each one's kink or jump is so small that a few steps follow it. The rest is empirical."""
-_LEAST_STEP_SHARE, _LEAST_STEP_SHARE_OF_A_JUMP = 0.2, 0.375
-_CROWDING = 0.04
-"""Times the cube root of scale/tol, it bounds how much finer than usual exercise dates make a mesh."""
+"""With more dates than this, each makes so small a kink or jump that fewer steps resolve it."""
+# An interval then gets at least these fractions of the usual steps.
+_LEAST_STEP_SHARE = 0.2
+_LEAST_STEP_SHARE_OF_A_JUMP = 0.375
+_DENSITY_LIMIT = 0.04
+"""Many exercise dates raise the mesh's density by at most this number times the cube root of scale/tol."""
 
 
 class _Level(NamedTuple):
@@ -78,7 +87,7 @@ class _Marcher:
         self._mass = self._padded(masses, 2, identity=True)
         self._rates = radau_tableau(stages).inverse
         cells, local, _ = self._mass.shape
-        self._fronts = np.empty((cells, local * stages, local * stages))
+        self._cell_factors = np.empty((cells, local * stages, local * stages))
         self._factored_for = math.nan
         self._constant = self._operators(np.empty(0))[None] if layer.equation.steady else None
         self._frozen_terms: list[Array] = []
@@ -108,9 +117,9 @@ class _Marcher:
         return u[left : len(u) - right].ravel(), vertices[..., left : len(u) + 1 - right]
 
     def _is_constant(self, steps: RadauSteps) -> bool:
-        """Tell whether the steps are equal and the coefficients constant in them; if so, keep their matrix.
+        """Tell whether the steps are equal and the coefficients constant, and if so cache their matrix.
 
-        A local volatility often ignores the time, and among many dates that is worth finding out.
+        A user's local volatility often does not depend on time, and with many dates the check saves work.
         """
         layer, (lengths, times) = self.layer, steps
         if layer.equation.steady:
@@ -127,7 +136,7 @@ class _Marcher:
             self._constant = self._operators(times[0, :1])[None]
         return True
 
-    def cross(
+    def march_back(
         self, profile: Profile, start: float, steps: RadauSteps, given: dict[int, Array]
     ) -> tuple[Array, Array]:
         """March back to the date `start`; return the coefficients, and the vertex values by step and stage.
@@ -148,7 +157,7 @@ class _Marcher:
             self._factored_for = self._factored_for if factored else lengths[0]
             rates = self._rates / lengths[0]
             u, vertices = kernels.condensation.march_radau(
-                self._mass, self._constant, rates, ends, moments, self._fronts, factored
+                self._mass, self._constant, rates, ends, moments, self._cell_factors, factored
             )
             return self._unpadded(u, vertices)
         self._factored_for = math.nan
@@ -158,7 +167,7 @@ class _Marcher:
             operators = self._operators(times[some]).reshape(*times[some].shape, *self._mass.shape)
             operators *= lengths[some, None, None, None, None]
             u, vertices = kernels.condensation.march_radau(
-                self._mass, operators, self._rates, ends[some], moments, self._fronts, False
+                self._mass, operators, self._rates, ends[some], moments, self._cell_factors, False
             )
             parts.append(vertices)
         return self._unpadded(u, np.concatenate(parts))
@@ -176,16 +185,17 @@ class _Discretisations:
         self._domain, problem = domain, domain.problem
         self._equations = domain.equations()
         self._intervals = list(itertools.pairwise(problem.schedule.event_dates))[::-1]
-        # Events keep making kinks, and each has only the time to the next in which to spread.
-        kinked = len(problem.schedule.exercise_dates) or bool(problem.barrier) * len(
-            problem.schedule.dividends
-        )
-        self._crowding = max(1.0, math.sqrt(kinked) / 2.5)
+        # Each such date makes a kink, which is smoothed only until the next date and so needs finer cells.
+        schedule = problem.schedule
+        kink_dates = len(schedule.exercise_dates) or (len(schedule.dividends) if problem.barrier else 0)
+        self._density_factor = max(1.0, math.sqrt(kink_dates) / 2.5)
         self.many_dates = len(self._intervals) > _MANY_DATES
         if self.many_dates and problem.schedule.exercise_dates:
             # Their effect falls like 1/n, so the mesh need not follow it below the tolerance.
-            self._crowding = min(self._crowding, max(_CROWDING * (problem.scale / tol) ** (1 / 3), 2.0))
-        # A front that drifts across many of its own widths needs steps in proportion.
+            self._density_factor = min(
+                self._density_factor, max(_DENSITY_LIMIT * (problem.scale / tol) ** (1 / 3), 2.0)
+            )
+        # A kink that drifts across many of its own widths needs steps in proportion.
         gaps = np.diff(problem.schedule.event_dates)[::-1] / problem.maturity
         least = np.ones(len(gaps))
         if self.many_dates:
@@ -206,7 +216,7 @@ class _Discretisations:
 
     def operations(self, level: _Level) -> float:
         """Return the floating-point operations of a level; infinitely many if it would not fit in memory."""
-        cells = self._domain.cells(level.density * self._crowding).sum()
+        cells = self._domain.cells(level.density * self._density_factor).sum()
         size, steps = (level.degree + 1) * level.stages, level.steps * self._step_factors.sum()
         factorisations = len(self._intervals)
         if len(self._grid):
@@ -232,30 +242,30 @@ class _Discretisations:
         """Return today's prices, under the problem's own model or a nearby one."""
         domain = self._domain
         if level.density not in self._meshes:
-            self._meshes[level.density] = domain.nodes(domain.cells(level.density * self._crowding))
+            self._meshes[level.density] = domain.nodes(domain.cells(level.density * self._density_factor))
         nodes = self._meshes[level.density]
         equations = self._equations if shifted is None else domain.equations(shifted.model)
-        contract = lay(equations, unit_cell(ElementLineLegendre, level.degree), nodes)
+        contract = contract_on_nodes(equations, unit_cell(ElementLineLegendre, level.degree), nodes)
         marchers = [_Marcher(layer, level.stages) for layer in contract.layers]
         parts, u = [np.zeros(layer.space.size) for layer in contract.layers], np.empty(0)
         for (start, end), steps in zip(self._intervals, self._steps(level), strict=True):
             profiles = contract.profiles(u, end, with_kinks=True)
             first, *waiting = contract.in_force(start)
-            parts[first], vertices = marchers[first].cross(profiles[0], start, steps, {})
+            parts[first], vertices = marchers[first].march_back(profiles[0], start, steps, {})
             for second in waiting:
-                at = live_range(equations[second], nodes)
+                at = end_nodes(equations[second], nodes)
                 given = {side: vertices[:, :, at[side]] for side in barrier_sides(contract.layers[second])}
-                parts[second] = marchers[second].cross(profiles[1], start, steps, given)[0]
+                parts[second] = marchers[second].march_back(profiles[1], start, steps, given)[0]
             u = np.concatenate(parts)
         return contract.profiles(u, 0.0)[-1]
 
 
 def spectral_attempts(domain: TruncatedDomain, spots: Array, tol: float) -> Iterator[Attempt]:
-    """Price any problem without American exercise.
+    """Yield the levels of a problem without American exercise.
 
-    Each level refines space and time together, and gains one or two digits. The change from the level
-    before, near each spot, is the error: a bound on the coarser level, given for the finer. With a user's
-    functions, the changes also have to be seen to fall.
+    Each level refines space and time together, and gains one or two digits. The error estimate is the change
+    from the level before, near each spot. That measures the coarser level's error, so it is cautious for the
+    finer. With a user's functions, the changes also have to fall from level to level.
     """
     levels, resolution, scale = _Discretisations(domain, tol), domain.resolution, domain.problem.scale
     probes = domain.probes(spots)
@@ -264,19 +274,21 @@ def spectral_attempts(domain: TruncatedDomain, spots: Array, tol: float) -> Iter
     while resolution and index > 0 and levels.operations(_level(index + 2)) > most_operations:
         index -= 1
     if resolution and levels.many_dates:
-        # Two changes are needed to see them fall, and a coarser level is the cheaper way to a second.
+        # It takes three levels to see the changes fall, and a coarser third is cheaper than a finer one.
         index -= 1
     previous = levels.solve(_level(index)).value(probes.ravel()).reshape(probes.shape)
     differences: list[Array] = []
-    least, setbacks = math.inf, 0
+    least, levels_without_gain = math.inf, 0
 
     def finish(level: _Level, derivatives: Derivatives, error: Array) -> Estimate:
         def reprice(shifted: OneFactorProblem) -> Array:
             return levels.solve(level, shifted).value(spots)
 
         changing = resolution is not None and not domain.problem.steady
-        missed = resolution.quadrature_error(*levels.quadrature(level)) if resolution and changing else 0.0
-        return Estimate(derivatives, error, by_differences(domain.problem, reprice, tol), missed)
+        quadrature_error = (
+            resolution.quadrature_error(*levels.quadrature(level)) if resolution and changing else 0.0
+        )
+        return Estimate(derivatives, error, by_differences(domain.problem, reprice, tol), quadrature_error)
 
     while True:
         index += 1
@@ -284,15 +296,16 @@ def spectral_attempts(domain: TruncatedDomain, spots: Array, tol: float) -> Iter
         values = derivatives.value.reshape(probes.shape)
         error = np.maximum(np.abs(values - previous) - 10 * _ROUNDING * np.abs(values), 0).max(axis=0)
         differences = [*differences, error]
-        doubt = partial(slow_convergence_error, differences, tol, scale)
+        cautious_error = partial(slow_convergence_error, differences, tol, scale)
         if resolution is not None:
-            gain = _ROUGH_GAIN if resolution.rough else _SMOOTH_GAIN
-            error = np.maximum(np.maximum(error, differences[-2:][0] / gain), doubt())
+            max_reduction = _ROUGH_REDUCTION if resolution.rough else _SMOOTH_REDUCTION
+            error = np.maximum(np.maximum(error, differences[-2:][0] / max_reduction), cautious_error())
         error = error + domain.truncation + _ROUNDING * np.minimum(np.abs(values[0]), scale)
         at_spots = derivatives.take(slice(len(spots)))
-        yield Attempt(values[0], error, partial(finish, _level(index), at_spots, error), doubt)
-        setbacks = setbacks + 1 if error.max() >= least != math.inf else 0
+        yield Attempt(values[0], error, partial(finish, _level(index), at_spots, error), cautious_error)
+        no_gain = least != math.inf and error.max() >= least
+        levels_without_gain = levels_without_gain + 1 if no_gain else 0
         least = min(least, error.max())
-        if setbacks >= 3 or levels.operations(_level(index + 1)) > most_operations:
+        if levels_without_gain >= 3 or levels.operations(_level(index + 1)) > most_operations:
             return
         previous = values

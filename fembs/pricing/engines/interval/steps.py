@@ -13,6 +13,7 @@ from ....util.arrays import Array
 from ....util.partition import inset, split_evenly
 
 _KNOTS = 4
+"""An operator that depends on time is interpolated by cubics, through this many Gauss points each."""
 _KNOT_POINTS, _KNOT_WEIGHTS = gauss(_KNOTS)
 _TO_LAGRANGE = np.linalg.inv(np.vander(_KNOT_POINTS))
 NO_BLENDS = np.empty((0, 1 + _KNOTS))
@@ -55,7 +56,7 @@ def equal_radau_steps(start: float, end: float, count: int, stages: int) -> Rada
 
 
 def radau_quadrature(grid: Array, dates: Array, parts: int, stages: int) -> Quadrature:
-    """Return the stages of so many equal steps in each interval of a grid."""
+    """Return the stages of `parts` equal steps in each interval of a grid."""
     tableau, edges = radau_tableau(stages), split_evenly(grid, parts)
     lengths = np.diff(edges)[:, None]
     # The last stage lies on the step's end, where at one of the dates a coefficient may jump.
@@ -118,7 +119,7 @@ def bdf2_steps(grid: Array, dates: Array, count: int, parts: int) -> BDF2Steps:
 
 
 def in_batches(steps: BDF2Steps, most_knots: int) -> list[BDF2Steps]:
-    """Split steps into runs that each need only so many knots."""
+    """Split steps into runs that each need at most `most_knots` knots."""
     if len(steps.knots) <= most_knots:
         return [steps]
     firsts = np.append(

@@ -15,10 +15,14 @@ from ....stepping import kernels
 from ....util.arrays import Array
 from ....util.partition import split_evenly
 
-_MOST_NODES, _MOST_STEPS = 800, 2400
+# These are empirical.
+_MOST_NODES = 800
+_MOST_STEPS = 2400
 _PARTS = 4
+"""The steps in each interval of the grid that resolves the coefficients."""
 _BLOCK = 1_000_000
-# The columns of the probabilities: of reaching each end, and of getting from each end to a level.
+"""The limit on nodes times steps for the coefficients that are held in memory at once."""
+# The columns of the probabilities: of reaching each end, and of getting from each end to a kink or a barrier.
 _TO_LOWER, _TO_UPPER, _FROM_LOWER, _FROM_UPPER = range(4)
 
 

@@ -21,13 +21,19 @@ from ....util.arrays import Array, Matrix
 from .grid import ENDS, Grid
 from .march import March
 
-_JUMPS_A_STEP, _LEAST_BAND = 0.15, 4
-"""With infinite activity, the iteration is left so many of the longest jumps. Both numbers are empirical."""
+# All are empirical.
+_JUMPS_PER_STEP = 0.15
+"""With infinite activity, the longest jumps are iterated on, up to this expected number in a step."""
+_LEAST_BAND = 4
+"""The band that holds the shorter jumps has at least this many diagonals on each side."""
 _FEWEST_STEPS = 2
 
 
 class Splitting(NamedTuple):
-    """The nonlocal part of A, as a `band` in an `envelope`, plus ``tests @ dense @ trials``."""
+    """The nonlocal part of A, split into a band that is solved directly and a rest that is iterated on.
+
+    `envelope` has the width of the `band` in each row, and the rest is ``tests @ dense @ trials``.
+    """
 
     band: Array
     envelope: Array
@@ -45,10 +51,10 @@ def _envelope(x: Array, distance: float, least: int) -> Array:
 
 
 def split_at_band(grid: Grid, law: JumpLaw, step: float) -> Splitting:
-    """Return a band of the jumps that are stiff for a time `step`, and what is left."""
+    """Put the short jumps, which are stiff for a time step of the length `step`, into the band."""
     y, rates = law.rule
     order = np.argsort(-np.abs(y))
-    distance = float(np.interp(_JUMPS_A_STEP / step, np.cumsum(rates[order]), np.abs(y[order])))
+    distance = float(np.interp(_JUMPS_PER_STEP / step, np.cumsum(rates[order]), np.abs(y[order])))
     envelope = _envelope(grid.x, distance, _LEAST_BAND)
     rest, offsets = grid.jump_matrix.copy(), np.arange(-envelope.max(), envelope.max() + 1)
     columns = np.arange(grid.size)[:, None] + offsets
@@ -61,9 +67,10 @@ def split_at_band(grid: Grid, law: JumpLaw, step: float) -> Splitting:
 
 
 def through_coarse_cells(grid: Grid, form: JumpForm) -> Splitting:
-    """Return the jumps of finite activity between the projections on the form's cells, which hold ours.
+    """Return jumps of finite activity that act between L2 projections on the form's coarser mesh.
 
-    A convolution is smooth, so those can be much larger than the grid's, and the error is a product of two.
+    That mesh is nested in the grid's. A convolution is smooth, so its cells can be much larger, and the error
+    is the product of two projection errors.
     """
     count, (points, weights) = form.count, gauss((form.count + 3) // 2)
     nodes, widths = form.inner_nodes, np.diff(grid.nodes)[:, None]
@@ -89,10 +96,14 @@ def _arrays(matrix: Matrix) -> tuple[Array, Array, Array]:
 
 
 class AmericanMarch(March):
-    """`steps` for the whole life at level 0, times 2 to the `level`. Iterations may cost `slack` in all."""
+    """BDF2 steps above the obstacle.
+
+    The option's life has about `steps` times 2^`level` steps. The iterations on the jumps may leave a total
+    error of `solve_tol`.
+    """
 
     def __init__(
-        self, problem: JumpProblem, grid: Grid, jumps: Splitting, steps: float, level: int, slack: float
+        self, problem: JumpProblem, grid: Grid, jumps: Splitting, steps: float, level: int, solve_tol: float
     ) -> None:
         super().__init__(problem, grid)
         self._jumps, self._steps, self._level = jumps, steps, level
@@ -101,15 +112,13 @@ class AmericanMarch(March):
         self._obstacle = exercise_obstacle(problem, grid.spots)
         total = sum(self.step_count(*dates) for dates in itertools.pairwise(problem.dates))
         sizes = 1 + np.maximum(grid.spots, np.abs(problem.payoff(grid.spots))) / problem.scale / 2
-        self._allowed = max(slack / total, 1e-13 * problem.scale) * sizes
+        self._allowed = max(solve_tol / total, 1e-13 * problem.scale) * sizes
         self._rate = np.empty(0)
 
     def step_count(self, start: float, end: float) -> int:
         """Return the steps between two dates."""
-        return (
-            max(math.ceil(self._steps * math.sqrt((end - start) / self.problem.maturity)), _FEWEST_STEPS)
-            << self._level
-        )
+        count = math.ceil(self._steps * math.sqrt((end - start) / self.problem.maturity))
+        return max(count, _FEWEST_STEPS) << self._level
 
     def project(self, profiles: list[Profile], start: float) -> Array:
         """Return the projections with the lumped mass."""
@@ -127,7 +136,7 @@ class AmericanMarch(March):
         band[held] = 0
         return band
 
-    def cross(self, u: Array, start: float, end: float) -> Array:
+    def march_back(self, u: Array, start: float, end: float) -> Array:
         """Return the unknowns at the date `start` from those at the next date."""
         problem, barrier = self.problem, self.problem.barrier
         watching = problem.schedule.watches_after(start)
@@ -144,7 +153,7 @@ class AmericanMarch(March):
         return u
 
     def _advance(self, u: Array, start: float, end: float, watching: bool) -> Array:
-        """Take steps that are uniform in √τ, since the exercise boundary starts like that."""
+        """Take steps that are uniform in √τ, since the exercise boundary moves like √τ at first."""
         problem, jumps, count = self.problem, self._jumps, self.step_count(start, end)
         taus = (end - start) * (np.arange(count + 1) / count) ** 2
         lengths = np.diff(taus)
@@ -158,10 +167,10 @@ class AmericanMarch(March):
         ]
         remainders = []
         for each in held:
-            idle = each.copy()
-            idle[ENDS] = True
+            fixed = each.copy()
+            fixed[ENDS] = True
             starts, columns, values = _arrays(jumps.tests)
-            tests = starts, columns, values * np.repeat(~idle, np.diff(starts))
+            tests = starts, columns, values * np.repeat(~fixed, np.diff(starts))
             remainders.append((tests, jumps.dense, _arrays(jumps.trials)))
         histories = np.repeat(u[:, None], 3, axis=1)
         at_once = count if problem.steady and not (self.knocks_in and watching) else 1

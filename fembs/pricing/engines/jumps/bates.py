@@ -25,7 +25,7 @@ from ..triangles.levels import triangle_attempts
 from .layout import WIDEST_GROUP
 
 _LEAST_DENSITY = 0.6
-"""Cells to a unit of log S, far from the foci: jumps go there, and find a price that is like S."""
+"""Cells to a unit of log S far from the foci, where jumps find a price that grows like S. It is empirical."""
 
 
 class BatesDomain(HestonDomain):
@@ -36,7 +36,7 @@ class BatesDomain(HestonDomain):
     def __init__(self, problem: BatesProblem, states: Array) -> None:
         super().__init__(problem, states)
         self._sheared, self._kink_drift, self.rising = False, 0.0, problem.model.correlation >= 0
-        self.travel += abs(problem.jump_drift) / self._width
+        self.peclet += abs(problem.jump_drift) / self._width
 
     def equation(self, problem: TwoFactorProblem) -> TwoFactorEquation:
         """Return the equation, for the price itself if the mesh goes on beyond a barrier."""
@@ -52,10 +52,10 @@ class BatesDomain(HestonDomain):
         highest = self._x.max() + up + tails.one_way(tail_exponent, upward=True)
         if not problem.standard:
             return lowest, highest
-        marks = np.append(self._x, np.clip(math.log(problem.scale), lowest, highest))
-        marks = np.append(marks, self._barriers[np.isfinite(self._barriers)])
-        trip = tails.round_trip(tail_exponent)
-        return marks.min() - max(down, trip), marks.max() + max(up, trip)
+        levels = np.append(self._x, np.clip(math.log(problem.scale), lowest, highest))
+        levels = np.append(levels, self._barriers[np.isfinite(self._barriers)])
+        round_trip = tails.round_trip(tail_exponent)
+        return levels.min() - max(down, round_trip), levels.max() + max(up, round_trip)
 
     def _spot_axis(self, level: Level, foci: list[Focus], most_shear: float) -> Array:
         problem, (low, high) = self.problem, self._ends(level.tail_exponent)
@@ -85,7 +85,7 @@ class _ExtendedDomain(StochasticVolDomain):
 
     def __init__(self, problem: ExtendedBatesProblem, states: Array) -> None:
         super().__init__(problem, states)
-        self.travel += abs(problem.jump_drift) / self._widths[1]
+        self.peclet += abs(problem.jump_drift) / self._widths[1]
 
 
 class BatesEngine(Engine):
@@ -105,10 +105,14 @@ class BatesEngine(Engine):
         """Yield the levels, unless a barrier is hit already."""
         if problem.is_hit(states, 0.0).any():
             return
-        if (calm := _unaffected(problem, states)).any():
-            plain = pose(problem.option, dataclasses.replace(problem.model, jumps=None), states[calm])
+        if (unaffected := _unaffected(problem, states)).any():
+            plain = pose(problem.option, dataclasses.replace(problem.model, jumps=None), states[unaffected])
             yield Attempt.of(
-                either(calm, delegate(plain, states[calm], tol), delegate(problem, states[~calm], tol))
+                either(
+                    unaffected,
+                    delegate(plain, states[unaffected], tol),
+                    delegate(problem, states[~unaffected], tol),
+                )
             )
             return
         if problem.deviation < NO_DIFFUSION:
@@ -128,14 +132,12 @@ class BatesEngine(Engine):
 
 
 def _unaffected(problem: BatesProblem | ExtendedBatesProblem, states: Array) -> Array:
-    """Tell at which states the jumps do not matter, because no kink or barrier is within their reach."""
-    calm = (states[:, 0] == 0) | (problem.law.variance == 0)
+    """Tell at which states the jumps do not matter, because paths do not get to a kink or a barrier."""
+    unaffected = (states[:, 0] == 0) | (problem.law.variance == 0)
     if isinstance(problem, BatesProblem) and problem.standard and problem.option.exercise is None:
-        marks = np.log([problem.scale, *(problem.barrier.levels if problem.barrier else ())])
-        x, (down, up) = (
-            np.log(np.maximum(states[:, 0], 1e-300)),
-            log_spot_margins(problem.model, problem.maturity, NEGLIGIBLE_TAIL),
-        )
-        calm |= x + up + problem.tails.one_way(NEGLIGIBLE_TAIL, upward=True) < marks.min()
-        calm |= x - down - problem.tails.one_way(NEGLIGIBLE_TAIL, upward=False) > marks.max()
-    return calm
+        levels = np.log([problem.scale, *(problem.barrier.levels if problem.barrier else ())])
+        x = np.log(np.maximum(states[:, 0], 1e-300))
+        down, up = log_spot_margins(problem.model, problem.maturity, NEGLIGIBLE_TAIL)
+        unaffected |= x + up + problem.tails.one_way(NEGLIGIBLE_TAIL, upward=True) < levels.min()
+        unaffected |= x - down - problem.tails.one_way(NEGLIGIBLE_TAIL, upward=False) > levels.max()
+    return unaffected

@@ -18,11 +18,11 @@ from ....stepping.profiles import Profile
 from ....util.arrays import Array
 from ...refinement import Attempt, Delegate, Engine, Estimate, either
 from ...sensitivities import by_differences
-from .layout import WIDEST_GROUP, Layout, exponent_for
+from .layout import WIDEST_GROUP, JumpDomain, exponent_for
 from .levels import american_attempts, linear_attempts
 
 _FAST_DRIFT = 0.5
-"""In widths of a kink, over the option's life."""
+"""A moving frame is used if a kink drifts by more than this many of its widths. It is empirical."""
 
 
 class JumpEngine(Engine):
@@ -43,7 +43,7 @@ class JumpEngine(Engine):
         if not problem.law.variance:
             plain = pose(problem.option, dataclasses.replace(problem.model, jumps=None), states)
             yield Attempt.of(delegate(plain, states, tol))
-        elif (far := _out_of_reach(problem, states, tol)).any():
+        elif (far := _far_from_kinks(problem, states, tol)).any():
             yield Attempt.of(
                 either(far, _far_field(problem, states[far], tol), delegate(problem, states[~far], tol))
             )
@@ -56,21 +56,19 @@ class JumpEngine(Engine):
             yield Attempt.of(_in_moving_frame(problem, states, tol, speed, delegate))
         else:
             attempts = american_attempts if problem.schedule.american else linear_attempts
-            yield from attempts(Layout(problem, states, tol), tol)
+            yield from attempts(JumpDomain(problem, states, tol), tol)
 
 
-def _out_of_reach(problem: JumpProblem, spots: Array, tol: float) -> Array:
-    """Tell from which spots no kink or barrier is reached."""
+def _far_from_kinks(problem: JumpProblem, spots: Array, tol: float) -> Array:
+    """Tell from which spots the paths do not get to a kink or a barrier."""
     if not isinstance(problem.payoff, StrikePayoff):
         return spots == 0
     scales, deviations = problem.scales, math.sqrt(2 * exponent_for(problem, tol))
     lowest, highest = np.log(scales.outermost_levels)
-    low, high = (
-        min(lowest, *(focus.low for focus in scales.foci)),
-        max(highest, *(focus.high for focus in scales.foci)),
-    )
-    reach = max(abs(scales.travel(x, side * deviations) - x) for x in (low, high) for side in (-1, 1))
-    return (spots < math.exp(low - reach)) | (spots > math.exp(high + reach))
+    low = min(lowest, *(focus.low for focus in scales.foci))
+    high = max(highest, *(focus.high for focus in scales.foci))
+    distance = max(abs(scales.travel(x, side * deviations) - x) for x in (low, high) for side in (-1, 1))
+    return (spots < math.exp(low - distance)) | (spots > math.exp(high + distance))
 
 
 def _far_field(problem: JumpProblem, spots: Array, tol: float) -> Estimate:
@@ -96,16 +94,19 @@ def _frame_speed(problem: JumpProblem) -> float:
         return 0.0
     if scales.deviation > 1:
         return 0.0
-    pure = scales.diffusive < scales.deviation / 10
+    pure_jump = scales.diffusive < scales.deviation / 10
     speed = float(problem.carry(0.0)) + scales.jump_drift / problem.maturity
-    least = 1e-9 if pure else _FAST_DRIFT
+    least = 1e-9 if pure_jump else _FAST_DRIFT
     return speed if abs(speed) * problem.maturity > least * scales.deviation else 0.0
 
 
 def _in_moving_frame(
     problem: JumpProblem, spots: Array, tol: float, speed: float, delegate: Delegate
 ) -> Estimate:
-    """Return the European price at S as that at S e^(bT) under a yield that is higher by b."""
+    """Price a European option at the spot S e^(bT), under a yield that is higher by b = `speed`.
+
+    That leaves the forward, and so the price, as it is.
+    """
     model, growth = problem.model, math.exp(speed * problem.maturity)
     moving = problem.with_model(
         dataclasses.replace(model, dividend_yield=float(problem.dividend_yield(0.0)) + speed)

@@ -1,7 +1,7 @@
 """Lagrange elements in log S, continued beyond each end by a function that is linear in S.
 
-The unknowns are the values at increasing spots. The first two and the last two give those lines, on which
-neither diffusion nor jumps act. So the system M u′ + A u = 0 has no boundary data.
+The unknowns are the values at increasing spots. The first two and the last two define those linear functions,
+on which diffusion and jumps have no effect. So the system M u′ + A u = 0 needs no boundary data.
 """
 
 import math
@@ -28,6 +28,7 @@ from ....util.arrays import Array, Matrix
 _OUTER_FACTORS = 1e-3, 2.0
 """The outermost spots, as multiples of the ends."""
 ENDS = np.array([0, 1, -2, -1])
+"""The unknowns that define the two linear continuations."""
 
 
 class Grid:
@@ -64,13 +65,13 @@ class Grid:
         return self.cell.cell_matrices(form, self.nodes, **terms)
 
     def line_operators(self, problem: JumpProblem, t: float) -> Array:
-        """Return, for each end, the 2 × 2 matrix of r V − (r − q) S V_S on its line."""
+        """Return, for each end, the 2 × 2 matrix of r V − (r − q) S V_S on the linear continuation."""
         spots = self.spots[ENDS].reshape(2, 2)
         slopes = spots[:, :, None] * np.array([-1.0, 1.0]) / np.diff(spots)[:, :, None]
         return problem.rate(t) * np.eye(2) - problem.carry(t) * slopes
 
     def dense(self, by_cell: Array) -> Array:
-        """Add cell matrices up."""
+        """Assemble cell matrices into a dense matrix."""
         places = self.dofs[:, :, None] * self.size + self.dofs[:, None, :]
         return np.bincount(places.ravel(), by_cell.ravel(), self.size**2).reshape(self.size, self.size)
 
@@ -102,7 +103,7 @@ class Grid:
         return inside.T @ (-matrix if finite else matrix)
 
     def moments(self, profile: Profile) -> Array:
-        """Return ∫ V v dx for each function v, but the values themselves at the `ENDS`."""
+        """Return ∫ V v dx for each basis function v. The entries `ENDS` hold the values of V instead."""
         kinks = np.log([kink for kink in profile.kinks if self.spots[1] < kink < self.spots[-2]])
         edges, count = np.union1d(self.nodes, kinks), self.degree + 4
         x, weights = gauss_points(edges, count)

@@ -12,39 +12,50 @@ from ....pde.sampling import resolve_payoff
 from ....stepping.interval_layer import value_at_barrier
 from ....util.arrays import Array
 
+# All are empirical.
 WIDEST_GROUP = 8.0
 """In log S. Spots that are further apart get meshes of their own."""
 _SPARE_EXPONENT = 4.0
-"""The domain's ends cost about e⁻⁴ of the tolerance, by a bound that is far from sharp."""
+"""The bound on the truncation error is e to minus this power of the tolerance."""
 _LEAST_DENSITY = 0.4
-_SPOT_WIDTH, _AMERICAN_PROBES = 0.12, 0.3
+"""The `least_density` of the `Grading`."""
+_SPOT_WIDTH = 0.12
+"""With American exercise, the width of the grading at the spots, as a fraction of a kink's width."""
 _PROBES = np.array([0.0, -0.07, 0.07, -0.2, 0.2])
-"""In widths of the solution's detail. An error can pass through 0 at one spot, but not at all of these."""
-_SLIVER, _AMERICAN_SLIVER = 1e-3, 1e-7
+"""Offsets, in widths of a kink, at which levels are compared. At one point they may agree by chance."""
+_AMERICAN_PROBES = 0.3
+"""The factor on those offsets with American exercise."""
+# A kink gets no node if another is closer than this, in its widths.
+_SLIVER = 1e-3
+_AMERICAN_SLIVER = 1e-7
 _RAMP = 1e-7
 """In log S: the width over which an American price falls from its payoff on a barrier to the rebate."""
 
 
 def exponent_for(problem: JumpProblem, tol: float) -> float:
-    """Return λ such that events with the chance e^(−λ) do not matter."""
+    """Return λ such that events with the probability e^(−λ) do not matter at this tolerance."""
     payoff = np.abs(problem.payoff(problem.about_landmark())).max()
     size = max(problem.scale, payoff, abs(problem.barrier.rebate) if problem.barrier else 0.0)
     return max(math.log(size * problem.compounding / tol), 6.0) + _SPARE_EXPONENT
 
 
-class Layout:
-    """Where the cells have to be, for prices at some spots.
+class JumpDomain:
+    """The truncated domain and the grading of its meshes, for prices at some spots.
 
     Attributes
     ----------
+    width : float
+        The width in log S to which a kink is smoothed over the option's life.
     probes : ndarray
         The spots and their neighbours, as (neighbour, spot).
     truncation : float
-        A bound on the error that the domain's ends make.
+        A bound on the error from the ends of the domain.
     transport : float
-        The speed in log S at which kinks travel, if nothing diffuses; or else 0.
+        The speed in log S at which kinks drift if nothing diffuses, and otherwise 0.
     rough : bool
         Whether the solution may be singular inside a cell, so that convergence is irregular.
+    singular : bool
+        Whether the solution may be singular at a barrier.
     """
 
     def __init__(self, problem: JumpProblem, spots: Array, tol: float) -> None:
@@ -61,14 +72,14 @@ class Layout:
         if isinstance(problem.payoff, Payoff):
             found = resolve_payoff(problem.payoff, *scales.domain(*self._wanted, self._exponent), LOG)
             self._kinks += [math.log(kink) for kink in found.kinks if kink > 0]
-        pure = scales.diffusive < self.width / 10
+        pure_jump = scales.diffusive < self.width / 10
         carry = problem.carry(np.linspace(0, problem.maturity, 5))
         speed = float(np.abs(carry + problem.law.drift(0.0)).max())
-        # Very many short jumps act like a diffusion, and outrun any drift.
+        # Very many short jumps act like a diffusion, which dominates any drift.
         diffuses = scales.width_after(1 / 64) > self.width / 40 and not problem.law.finite_activity
-        self.transport = speed if pure and not diffuses else 0.0
-        self.rough = pure or problem.sampled or self._own_payoff
-        self.singular = pure or not problem.law.finite_activity
+        self.transport = speed if pure_jump and not diffuses else 0.0
+        self.rough = pure_jump or problem.sampled or self._own_payoff
+        self.singular = pure_jump or not problem.law.finite_activity
 
     def _ends(self, level: int) -> tuple[float, float]:
         """Return the domain, which grows with the level where no bound on its error is known."""
@@ -115,10 +126,8 @@ class Layout:
             for spot in barrier.levels:
                 if value_at_barrier(problem, spot, problem.maturity) > barrier.rebate:
                     inner.append(math.log(spot) + (-_RAMP if spot == barrier.lower else _RAMP))
-        anchors, grading = (
-            anchors_within(*self._ends(level), inner),
-            Grading(self.foci(depth), _LEAST_DENSITY),
-        )
+        anchors = anchors_within(*self._ends(level), inner)
+        grading = Grading(self.foci(depth), _LEAST_DENSITY)
         cells = np.maximum(np.ceil(density * np.diff(grading.measure(anchors)) - 0.2), 1).astype(int)
         if barrier and not problem.inner_barriers:
             cells[barrier.hit(np.exp((anchors[1:] + anchors[:-1]) / 2))] = 1

@@ -17,23 +17,37 @@ from ...refinement import Attempt, Estimate
 from ...sensitivities import by_differences
 from .american import AmericanMarch, Splitting, split_at_band, through_coarse_cells
 from .grid import Grid
-from .layout import Layout
+from .layout import JumpDomain
 from .linear import LinearMarch
-from .ripples import without_ripples
+from .ripples import smoothed_greeks
 
 Solve = Callable[[JumpProblem], Profile]
 """Gives today's prices on one level, under the problem's own model or a nearby one."""
 
-_MOST_UNKNOWNS, _MOST_BANDED_UNKNOWNS = 2_000, 20_000
+_MOST_UNKNOWNS = 2_000
+"""The limit on the side of a dense matrix."""
+_MOST_BANDED_UNKNOWNS = 20_000
 _MOST_OPERATIONS = 1.5e11
 """The work beyond which no finer level is tried: some ten seconds."""
 _ROUNDING = 2e-12
-_DENSITY, _AMERICAN_DENSITY, _AMERICAN_STEPS = 0.55, 0.27, 14.0
-_COARSE_POINTS, _LEAST_COARSENING, _MOST_COARSENING = 7, 3, 5
-_STANDSTILL = 1e-3
+# The density of the grading on level 0, and with American exercise also the steps.
+_DENSITY = 0.55
+_AMERICAN_DENSITY = 0.27
+_AMERICAN_STEPS = 14.0
+_COARSE_POINTS = 7
+"""The most Gauss points in a cell of the coarser mesh through which jumps act."""
+# That mesh is at most this many levels coarser: for jumps of nearly one size, and for others.
+_LEAST_COARSENING = 3
+_MOST_COARSENING = 5
+_NEGLIGIBLE_SPEED = 1e-3
+"""Kinks that drift more slowly than this, in log S a year, leave no oscillations."""
 _RARE_JUMPS = 0.05
-_SMOOTH_GAIN, _ROUGH_GAIN = 300.0, 3.0
-"""The error is taken to fall by at most so much from level to level."""
+"""With fewer expected jumps in a step, the jump term is extrapolated in time and not iterated on."""
+# The error estimate falls by at most these factors from one level to the next.
+_SMOOTH_REDUCTION = 300.0
+_ROUGH_REDUCTION = 3.0
+_BOUNDARY_SAFETY = 2.5
+"""A factor on the error of a spot at the exercise boundary."""
 
 
 def _too_large(unknowns: int) -> InputError:
@@ -43,12 +57,14 @@ def _too_large(unknowns: int) -> InputError:
     )
 
 
-def _finish(layout: Layout, solve: Solve, profile: Profile, shift: Array | float, error: Array) -> Estimate:
-    spots = layout.probes[0]
+def _finish(
+    domain: JumpDomain, solve: Solve, profile: Profile, shift: Array | float, error: Array
+) -> Estimate:
+    spots = domain.probes[0]
     derivatives = profile.derivatives(spots)
-    if layout.transport > _STANDSTILL and not layout.problem.schedule.dividends.get(0.0):
-        derivatives = without_ripples(layout, profile, derivatives)
-    sensitivity = by_differences(layout.problem, lambda shifted: solve(shifted).value(spots))
+    if domain.transport > _NEGLIGIBLE_SPEED and not domain.problem.schedule.dividends.get(0.0):
+        derivatives = smoothed_greeks(domain, profile, derivatives)
+    sensitivity = by_differences(domain.problem, lambda shifted: solve(shifted).value(spots))
     return Estimate(derivatives._replace(value=derivatives.value + shift), error, sensitivity)
 
 
@@ -57,16 +73,16 @@ def _largest(change: Array, values: Array) -> Array:
     return np.maximum(np.abs(change) - _ROUNDING * np.abs(values), 0).max(axis=0)
 
 
-def _linear_levels(layout: Layout, first: int) -> Iterator[Solve]:
+def _linear_levels(domain: JumpDomain, first: int) -> Iterator[Solve]:
     """Raise the degree first, which suits smooth problems; then shrink the cells, which suits the rest."""
-    problem, schedule = layout.problem, layout.problem.schedule
-    # Events keep making kinks, and each has only the time to the next in which to spread.
-    kinks = len(schedule.exercise_dates) or bool(problem.barrier) * len(schedule.dividends)
+    problem, schedule = domain.problem, domain.problem.schedule
+    # Each such date makes a kink, which is smoothed only until the next date and so needs finer cells.
+    kinks = len(schedule.exercise_dates) or (len(schedule.dividends) if problem.barrier else 0)
     density = _DENSITY * max(1.0, math.sqrt(kinks) / 2)
     lengths = np.diff(problem.stops if problem.sampled else schedule.event_dates)
     for level in itertools.count(first):
         degree, depth = min(4 + 2 * level, 10), 10.0 ** -min(1.5 + level, 7.5)
-        grading, anchors, cells = layout.plan(level, density * 1.5 ** max(level - 3 + layout.rough, 0), depth)
+        grading, anchors, cells = domain.plan(level, density * 1.5 ** max(level - 3 + domain.rough, 0), depth)
         size, steps = degree * int(cells.sum()), (3.0 + level) * 1.3 ** max(level - 2, 0)
         factorisations = 20 + len(np.unique(np.round(lengths / problem.maturity, 10)))
         if not problem.steady:
@@ -75,61 +91,65 @@ def _linear_levels(layout: Layout, first: int) -> Iterator[Solve]:
             if level == first:
                 raise _too_large(size)
             return
-        viscosity = layout.transport * layout.width * depth / 20 * (schedule.window is not None)
+        viscosity = domain.transport * domain.width * depth / 20 * (schedule.window is not None)
         grid = Grid(problem, grading.nodes(anchors, cells), degree, viscosity)
         yield lambda problem, grid=grid, steps=steps: LinearMarch(problem, grid, steps).today()  # type: ignore[misc]
 
 
-def linear_attempts(layout: Layout, tol: float) -> Iterator[Attempt]:
+def linear_attempts(domain: JumpDomain, tol: float) -> Iterator[Attempt]:
     """Yield the levels of a contract without American exercise.
 
-    The change from the level before is the error: a bound on the coarser level, given for the finer.
+    The error estimate is the change from the level before. That measures the coarser level's error, so it is
+    cautious for the finer.
     """
-    problem, probes = layout.problem, layout.probes
+    problem, probes = domain.problem, domain.probes
     first = int(np.clip((math.log10(problem.scale / tol) - 5.2) / 1.5, 0, 2))
     previous = None
     differences: list[Array] = []
-    for solve in _linear_levels(layout, first):
+    for solve in _linear_levels(domain, first):
         profile = solve(problem)
         values = profile.value(probes.ravel()).reshape(probes.shape)
-        error, doubt = np.full(probes.shape[1], np.inf), None
+        error, cautious_error = np.full(probes.shape[1], np.inf), None
         if previous is not None:
             differences = [*differences, _largest(values - previous, values)]
-            doubt = partial(slow_convergence_error, differences, tol, problem.scale)
-            gain = _ROUGH_GAIN if layout.rough else _SMOOTH_GAIN
-            error = np.maximum(differences[-1], differences[-2:][0] / gain)
-            error = np.maximum(error, doubt()) if layout.rough or layout.singular else error
-            error = error + layout.truncation + _ROUNDING * np.minimum(np.abs(values[0]), problem.scale)
-        yield Attempt(values[0], error, partial(_finish, layout, solve, profile, 0.0, error), doubt)
+            cautious_error = partial(slow_convergence_error, differences, tol, problem.scale)
+            max_reduction = _ROUGH_REDUCTION if domain.rough else _SMOOTH_REDUCTION
+            error = np.maximum(differences[-1], differences[-2:][0] / max_reduction)
+            error = np.maximum(error, cautious_error()) if domain.rough or domain.singular else error
+            error = error + domain.truncation + _ROUNDING * np.minimum(np.abs(values[0]), problem.scale)
+        yield Attempt(values[0], error, partial(_finish, domain, solve, profile, 0.0, error), cautious_error)
         previous = values
 
 
-def _american_levels(layout: Layout, first: int, tol: float) -> Iterator[Solve]:
+def _american_levels(domain: JumpDomain, first: int, tol: float) -> Iterator[Solve]:
     """Halve the cells and the steps."""
-    problem, law, scales = layout.problem, layout.problem.law, layout.problem.scales
-    grading, anchors, cells = layout.plan(2, _AMERICAN_DENSITY, 1e-3)
+    problem, law, scales = domain.problem, domain.problem.law, domain.problem.scales
+    grading, anchors, cells = domain.plan(2, _AMERICAN_DENSITY, 1e-3)
     steps = _AMERICAN_STEPS * max(1.0, scales.drift / scales.deviation / 2)
     shares = np.diff(problem.dates) / problem.maturity
     all_steps = np.maximum(np.ceil(steps * np.sqrt(shares)), 2).sum()
 
-    # Few jumps a step are extrapolated from the last two, with an error of second order like the rest.
+    # The term of rare jumps is extrapolated from the last two steps, which is of second order like BDF2.
     rare = (
         law.finite_activity and law.local_part.intensity * problem.maturity < _RARE_JUMPS * steps * 2**first
     )
-    slack = math.inf if rare else tol / 20
+    solve_tol = math.inf if rare else tol / 20
 
     @cache
     def coarse_form(level: int, count: int) -> JumpForm:
         return JumpForm(law, grading.nodes(anchors, cells << level), count)
 
     def coarsening(level: int) -> tuple[int, int]:
-        """Return the level of cells that are no wider than the spread of a jump, and their points."""
+        """Return the level of the mesh through which jumps act, and the Gauss points in each of its cells.
+
+        Its cells are about as wide as the standard deviation of a jump.
+        """
         y, rates = law.rule
-        spread = math.sqrt(np.cov(y, aweights=rates, ddof=0))
+        jump_deviation = math.sqrt(np.cov(y, aweights=rates, ddof=0))
         least = math.sqrt(np.average(y**2, weights=rates)) / 3
         # Jumps of nearly one size only move the solution, so their cells have to keep closer to the grid's.
-        lag = _MOST_COARSENING if spread > least else _LEAST_COARSENING
-        coarse = min(max(round(math.log2(layout.width / max(spread, least))), level - lag, 0), level)
+        lag = _MOST_COARSENING if jump_deviation > least else _LEAST_COARSENING
+        coarse = min(max(round(math.log2(domain.width / max(jump_deviation, least))), level - lag, 0), level)
         return coarse, min(_COARSE_POINTS, 2 ** (level - coarse + 1) + 1)
 
     for level in itertools.count(first):
@@ -143,7 +163,7 @@ def _american_levels(layout: Layout, first: int, tol: float) -> Iterator[Solve]:
             if level == first:
                 raise _too_large(size)
             return
-        viscosity = layout.transport * layout.width * 4.0**-level / 20
+        viscosity = domain.transport * domain.width * 4.0**-level / 20
         grid = Grid(problem, grading.nodes(anchors, cells << level), 2, viscosity)
         jumps = (
             through_coarse_cells(grid, coarse_form(coarse, count))
@@ -154,16 +174,17 @@ def _american_levels(layout: Layout, first: int, tol: float) -> Iterator[Solve]:
         def solve(
             problem: JumpProblem, grid: Grid = grid, jumps: Splitting = jumps, level: int = level
         ) -> Profile:
-            return AmericanMarch(problem, grid, jumps, steps, level, slack).today()
+            return AmericanMarch(problem, grid, jumps, steps, level, solve_tol).today()
 
         yield solve
 
 
 def _extrapolation_error(values: list[Array], differences: list[Array]) -> Array:
-    """Return the error of the last extrapolation, from three levels or more.
+    """Return the error of the last Richardson extrapolation, from three levels or more.
 
-    Two extrapolations may agree by luck, as the exercise boundary cuts the cells at random. So the error is
-    at least a share of the plain differences, or else of the change between the two extrapolations before.
+    Two extrapolations may agree by chance, since convergence at an exercise boundary is irregular. So the
+    error has a floor: a fraction of the plain differences or, if that is less, of the change between the two
+    extrapolations before.
     """
     changes = [
         _largest((4 * fine - 5 * middle + coarse) / 2, fine)
@@ -175,38 +196,41 @@ def _extrapolation_error(values: list[Array], differences: list[Array]) -> Array
     return np.maximum(changes[-1], least)
 
 
-def american_attempts(layout: Layout, tol: float) -> Iterator[Attempt]:
+def american_attempts(domain: JumpDomain, tol: float) -> Iterator[Attempt]:
     """Yield the levels of a contract with American exercise, extrapolated for an error of second order."""
-    problem, probes = layout.problem, layout.probes
-    first = int(np.clip(math.log(1e-3 * problem.scale * min(layout.width, 1) / tol, 8) - 0.5, 1, 3))
-    first = min(first, 3 - layout.singular)
+    problem, probes = domain.problem, domain.probes
+    first = int(np.clip(math.log(1e-3 * problem.scale * min(domain.width, 1) / tol, 8) - 0.5, 1, 3))
+    first = min(first, 3 - domain.singular)
     values: list[Array] = []
     differences: list[Array] = []
     payoff, failure = problem.payoff(probes), None
-    for solve in _american_levels(layout, first, tol):
+    for solve in _american_levels(domain, first, tol):
         try:
             profile = solve(problem)
-        except ConvergenceError as unsettled:
-            # Shorter steps contract better.
-            values, differences, failure = [], [], None if values else unsettled
+        except ConvergenceError as diverged:
+            # The iteration converges faster with shorter steps, so go on to the next level.
+            values, differences, failure = [], [], None if values else diverged
             continue
         failure = None
         values.append(profile.value(probes.ravel()).reshape(probes.shape))
         change = values[-1] - values[-2:][0]
-        error, doubt = np.full(probes.shape[1], np.inf), None
+        error, cautious_error = np.full(probes.shape[1], np.inf), None
         if len(values) > 1:
             differences = [*differences, _largest(change, values[-1])]
-            doubt = partial(slow_convergence_error, differences, tol, problem.scale)
-        if len(values) > 2 and doubt is not None:
+            cautious_error = partial(slow_convergence_error, differences, tol, problem.scale)
+        if len(values) > 2 and cautious_error is not None:
             error = _extrapolation_error(values, differences)
-            # At the exercise boundary, the error jumps about with the place of the nearest node.
-            error *= np.where(np.abs(values[-1] - payoff).min(axis=0) < error, 2.5, 1)
-            if layout.rough or (layout.singular and problem.barrier):
-                error = np.maximum(2 * error, doubt())
-            error = error + layout.truncation + tol / 20
+            # At the exercise boundary, the error changes irregularly with the position of the nearest node.
+            error *= np.where(np.abs(values[-1] - payoff).min(axis=0) < error, _BOUNDARY_SAFETY, 1)
+            if domain.rough or (domain.singular and problem.barrier):
+                error = np.maximum(2 * error, cautious_error())
+            error = error + domain.truncation + tol / 20
         shift = np.where(values[-1][0] != payoff[0], change[0] / 3, 0.0)
         yield Attempt(
-            values[-1][0] + shift, error, partial(_finish, layout, solve, profile, shift, error), doubt
+            values[-1][0] + shift,
+            error,
+            partial(_finish, domain, solve, profile, shift, error),
+            cautious_error,
         )
     if failure is not None and not values:
         raise failure

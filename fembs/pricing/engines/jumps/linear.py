@@ -16,14 +16,16 @@ from ....util.arrays import Array, Function
 from .grid import ENDS, Grid
 from .march import March
 
+# All are empirical.
 _KEPT_PROPAGATORS = 8
+"""A propagator is the matrix exp(−M⁻¹A Δτ) of an interval. This many are cached."""
 _UNKNOWNS_PER_STEP = 12
-"""A propagator pays once it stands for a step for each so many unknowns. It is empirical."""
+"""Forming one is worthwhile if the steps that it replaces, times this number, exceed the unknowns."""
 _STAGES = 3
 _SAME_LENGTH = 1.234e12
-"""Intervals share a propagator if they agree to one part in so many of the maturity."""
+"""Intervals share a propagator if their lengths agree to the maturity divided by this number."""
 _SMOOTHING = 1e-7
-"""As a share of the first interval. It keeps the rounding errors of the smallest cells out of theta."""
+"""Theta is smoothed over this fraction of the first interval, to damp the smallest cells' rounding errors."""
 
 
 def _solver(matrix: Array) -> Function:
@@ -33,7 +35,10 @@ def _solver(matrix: Array) -> Function:
 
 
 class LinearMarch(March):
-    """So many `steps` between dates. A knock-in less the plain option obeys a knock-out's equation."""
+    """A march with about `steps` steps between two dates.
+
+    A knock-in is solved as its difference from the plain option, which obeys the equation of a knock-out.
+    """
 
     def __init__(self, problem: JumpProblem, grid: Grid, steps: float) -> None:
         super().__init__(problem, grid)
@@ -68,7 +73,7 @@ class LinearMarch(March):
         return _solver(self._mass)
 
     def project(self, profiles: list[Profile], start: float) -> Array:
-        """Return the L2 projections, which keep to a barrier that is being watched."""
+        """Return the L2 projections. Beyond a watched barrier, they take the value after a hit."""
         moments = np.array([self.grid.moments(each) for each in profiles])
         u = self._solve_mass(moments.T).T
         if self.problem.schedule.watches_after(start):
@@ -78,18 +83,18 @@ class LinearMarch(March):
 
     @cached_property
     def _cut_off(self) -> Array:
-        """Projects a function's part between the barriers."""
+        """The matrix that sets a function to 0 beyond the barriers, and projects the result."""
         live = ~self.beyond[self.grid.dofs].all(axis=1)
         moments = self.grid.dense(self._masses * live[:, None, None])
         return self._solve_mass(self._with_ends(moments, ~self.beyond[ENDS]))
 
     def observe(self, u: Array) -> Array:
-        """Return the unknowns before a look at the barrier."""
+        """Return the unknowns just before the barrier is monitored, from those just after."""
         after_hit = u[0] if self.knocks_in else self.rebate
         u[-1] = after_hit + self._cut_off @ (u[-1] - after_hit)
         return u
 
-    def cross(self, u: Array, start: float, end: float) -> Array:
+    def march_back(self, u: Array, start: float, end: float) -> Array:
         """Return the unknowns at the date `start` from those at the next date."""
         watching = self.problem.schedule.watches_after(start)
         advance = self._exponential if self.problem.steady else self._radau
@@ -105,7 +110,7 @@ class LinearMarch(March):
         return self._steps * max(1.0, widths / 1.5)
 
     def _exponential(self, u: Array, start: float, end: float, watching: bool) -> Array:
-        """Apply exp(−M⁻¹A Δτ) by the single-pole scheme, as one matrix if that will be used enough."""
+        """Apply exp(−M⁻¹A Δτ) by the single-pole scheme, as a cached matrix if that is used often."""
         key = self._key(start, end), watching
         if key in self._propagators:
             return self._propagators[key] @ u

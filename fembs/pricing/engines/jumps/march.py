@@ -13,7 +13,10 @@ from .grid import Grid
 
 
 class March(ABC):
-    """Carries the unknowns back from expiry. They have a row for the plain option and one for a knock-in."""
+    """A march from expiry back to today. Its unknowns have one row, and a knock-in's have two.
+
+    The first row of a knock-in is the plain option, and the second is the value before the barrier is hit.
+    """
 
     def __init__(self, problem: JumpProblem, grid: Grid) -> None:
         self.problem, self.grid = problem, grid
@@ -26,7 +29,7 @@ class March(ABC):
         """Return the unknowns that stand for prices, for the interval that goes back to `start`."""
 
     @abstractmethod
-    def cross(self, u: Array, start: float, end: float) -> Array:
+    def march_back(self, u: Array, start: float, end: float) -> Array:
         """Return the unknowns at the date `start` from those at the next date."""
 
     @abstractmethod
@@ -34,7 +37,7 @@ class March(ABC):
         """Return today's ∂u/∂τ."""
 
     def observe(self, u: Array) -> Array | None:
-        """Return the unknowns before a look at the barrier, if there is a quicker way than by profiles."""
+        """Return the unknowns just before the barrier is monitored, or None to have that done on profiles."""
         return None
 
     def _before_events(self, u: Array, start: float, t: float) -> Array:
@@ -60,7 +63,7 @@ class March(ABC):
         """Return today's prices."""
         u = np.empty(0)
         for end, start in itertools.pairwise(self.problem.schedule.event_dates[::-1]):
-            u = self.cross(self._before_events(u, start, end), start, end)
+            u = self.march_back(self._before_events(u, start, end), start, end)
         rates = self.rate(u)
         profiles = [self.grid.profile(u[row], rates[row]) for row in range(len(u))]
         for event in events.at_date(self.problem, 0.0):

@@ -13,11 +13,11 @@ from .extrapolation import monotone_attempts
 from .levels import Levels
 
 _SHIFT = 0.5
-"""Any shift serves to find how a law's one volatility moves with its own, since that is linear."""
+"""`linear_vol` is linear in the shift of a law's volatility, so a shift of any size gives its derivative."""
 
 
 class NonlinearEngine(Engine):
-    """A linear problem if gamma keeps one sign and so the volatility one value; else a monotone scheme."""
+    """A monotone scheme, or the linear engines if gamma keeps one sign and the volatility one value."""
 
     further_terms = frozenset([NONLINEAR_VOL])
 
@@ -32,7 +32,7 @@ class NonlinearEngine(Engine):
         if problem.is_hit(states, 0.0).any():
             return
         vol = problem.nonlinear_vol
-        # A call or a put needs no domain to tell its sign, unless it depends on how low the spot can go.
+        # The sign of a call's or a put's gamma is usually known before a domain has been found.
         sign = gamma_sign(problem, (0.0, problem.scale)) if isinstance(problem.payoff, Call | Put) else 0
         if vol.linear_vol(sign) is None:
             problem.check_solvable()

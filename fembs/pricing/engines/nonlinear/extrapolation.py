@@ -21,14 +21,19 @@ from .levels import Levels
 
 MAX_WORK = 2e8
 """Cells times steps, beyond which no finer level is tried: some ten seconds."""
-_COST_OF_A_FUNCTION = 3.0
-"""How much dearer a step is if the variance has more than two values."""
-
 _WEIGHTS = 1 / 3, -2.0, 8 / 3
-"""Of three levels. They cancel the first and the second power of the step."""
+"""The weights of three levels that cancel the errors of first and of second order."""
 _FEWEST_LEVELS = 5
-# These are empirical.
-_SAFETY, _MOST_REDUCTION, _SECOND_ORDER_SHARE = 1.5, 6.0, 0.05
+"""They give three extrapolations, and so two differences."""
+
+# The others are empirical.
+_COST_OF_A_FUNCTION = 3.0
+"""The relative cost of a step if the variance has more than two values."""
+_SAFETY = 1.5
+_MAX_REDUCTION = 6.0
+"""The error estimate falls by at most this factor from one level to the next."""
+_SECOND_ORDER_SHARE = 0.05
+"""It is also at least this fraction of the correction of second order."""
 _ROUNDING = 1e-13
 
 
@@ -77,10 +82,11 @@ def monotone_attempts(
 def _error(differences: Sequence[Array], second_order: Array, tol: float, scale: float) -> Array:
     """Estimate the error from the differences of the extrapolated values.
 
-    A switch of the volatility or an exercise boundary cuts the cells at random, so two levels may agree by
-    chance. The estimate can therefore fall only so fast, and keeps a share of the last correction.
+    Convergence is irregular where the volatility switches and at an exercise boundary, so two levels may
+    agree by chance. The estimate therefore has two floors, from the difference before and from the last
+    correction.
     """
-    error = np.maximum(_SAFETY * differences[-1], differences[-2] / _MOST_REDUCTION)
+    error = np.maximum(_SAFETY * differences[-1], differences[-2] / _MAX_REDUCTION)
     error = np.maximum(error, _SECOND_ORDER_SHARE * second_order)
     return np.maximum(error, slow_convergence_error(differences, tol, scale))
 
@@ -98,7 +104,7 @@ def _estimate(
         return np.tensordot(_WEIGHTS, values, axes=1)
 
     derivatives = Derivatives.combined(list(zip(_WEIGHTS, found, strict=True)))
-    # Where the levels differ on whether to exercise, gamma and theta jump, and the finest has the last word.
-    unsure = np.count_nonzero([each.theta for each in found], axis=0) < len(found)
-    derivatives = derivatives.replaced(unsure, found[-1].take(unsure))._replace(value=derivatives.value)
+    # Where the levels differ on whether to exercise, gamma and theta jump, so take the finest level's.
+    disagree = np.count_nonzero([each.theta for each in found], axis=0) < len(found)
+    derivatives = derivatives.replaced(disagree, found[-1].take(disagree))._replace(value=derivatives.value)
     return Estimate(derivatives, error, by_differences(problem, reprice))

@@ -20,17 +20,24 @@ from ..interval.domain import TruncatedDomain
 from .linear_elements import LinearLayer, LumpedLinear
 from .march import MonotoneMarch, Observer
 
-# All are empirical.
-_DENSITY, _STEPS, _FEWEST_STEPS = 2.0, 10, 2
-_KINK_WIDTH, _JUMP_WIDTH = 0.1, 0.003
-"""Of the finest part of the mesh, in standard deviations. A nonlinear equation remembers how it began."""
-_KINK_POWER, _JUMP_POWER = 2, 3
-"""The power p in τ = (k/n)ᵖ after each date."""
+# All are empirical. The first three describe level 0.
+_DENSITY = 2.0
+_STEPS = 10
+_FEWEST_STEPS = 2
+# The widths of the grading at a kink and at a jump, in standard deviations. They are small because a
+# nonlinear equation does not smooth away the errors of its first steps.
+_KINK_WIDTH = 0.1
+_JUMP_WIDTH = 0.003
+# The power p of the steps' grading τ = (k/n)ᵖ after each date.
+_KINK_POWER = 2
+_JUMP_POWER = 3
 _NEWTON_SHARE = 1e-3
-"""Of the tolerance, for what Newton's method leaves over all the steps."""
+"""The fraction of the tolerance that Newton's method may leave, over all the steps."""
 _CELLS_PER_CALL = 500
-"""The cost of a step that does not depend on its size, in cells."""
-_WIDENINGS, _SPARE_WIDTH = 3, 1.2
+"""The fixed cost of a step, in cells."""
+_WIDENINGS = 3
+_SPARE_WIDTH = 1.2
+"""The domain is kept if the volatility that it was chosen for is too low by less than this factor."""
 
 
 class Levels:
@@ -51,17 +58,17 @@ class Levels:
         self._given, self._spots, self._tol = problem, spots, tol
         events = problem.barrier or problem.option.exercise or problem.schedule.dividends
         self._in_forward = problem.nonlinear_vol.homogeneous and not events
-        self._lay_out(problem.widening)
+        self._build_domain(problem.widening)
 
-    def _framed(self, problem: NonlinearProblem) -> tuple[NonlinearProblem, float]:
+    def _in_frame(self, problem: NonlinearProblem) -> tuple[NonlinearProblem, float]:
         """Return the problem that is solved, and the factor that takes the user's spots to its own."""
         if not self._in_forward:
             return problem, 1.0
         model = dataclasses.replace(problem.model, dividend_yield=problem.model.rate)
         return problem.with_model(model), math.exp(problem.log_growth(0.0, problem.maturity))
 
-    def _lay_out(self, widening: float) -> None:
-        problem, growth = self._framed(self._given)
+    def _build_domain(self, widening: float) -> None:
+        problem, growth = self._in_frame(self._given)
         vol = problem.nonlinear_vol
         self._widening = widening
         linear = problem.linear(
@@ -93,18 +100,21 @@ class Levels:
         self._steps = np.ceil(np.maximum(_STEPS * np.sqrt(shares), _FEWEST_STEPS)).astype(int)
 
     def widen(self) -> bool:
-        """Widen the domain to the largest diffusion of a coarse march; tell whether that has settled."""
+        """Widen the domain for the largest diffusion in a coarse march. Return whether that succeeded."""
         vol = self.law.vol
         if vol.linear_vol(1) is not None or vol.linear_vol(-1) is not None:
             return True
         for _ in range(_WIDENINGS):
             if (needed := self._needed_widening()) <= _SPARE_WIDTH * self._widening:
                 return True
-            self._lay_out(needed)
+            self._build_domain(needed)
         return False
 
     def _needed_widening(self) -> float:
-        """Return the root of the time average of the largest ratio of the slope to the linear variance."""
+        """Return the factor by which the effective volatility exceeds the linear one.
+
+        Its square is the time average of the largest ratio of the slope ∂(σ²x)/∂x to the linear variance.
+        """
         parts = []
 
         def observe(spots: Array, t: float, length: float, variance: Variance) -> None:
@@ -117,9 +127,9 @@ class Levels:
     def work(self, level: int) -> float:
         """Return the cost of a level, in cells times steps."""
         cells = (int(self._cells.sum()) << level) + _CELLS_PER_CALL
-        return float(
-            cells * (int(self._steps.sum()) << level) * (1 + bool(roles_of(self.problem)[-1].waiting))
-        )
+        steps = int(self._steps.sum()) << level
+        layers = 2 if roles_of(self.problem)[-1].waiting else 1
+        return float(cells * steps * layers)
 
     def derivatives(
         self,
@@ -130,13 +140,13 @@ class Levels:
     ) -> Derivatives:
         """Return a level's price at some spots, under the problem's own model or a nearby one."""
         given = self._given if shifted is None else shifted
-        problem, growth = self._framed(given)
+        problem, growth = self._in_frame(given)
         problem = problem.with_terms(**self._terms)
         law = dataclasses.replace(self.law, problem=problem, vol=problem.nonlinear_vol)
         grids = self._grids(level)
         # A difference of two prices magnifies what Newton's method leaves.
-        slack = _NEWTON_SHARE ** (1 if shifted is None else 2) * self._tol / sum(map(len, grids))
-        profile = MonotoneMarch(self._contract(problem, level), law, slack, observer).run(grids)
+        solve_tol = _NEWTON_SHARE ** (1 if shifted is None else 2) * self._tol / sum(map(len, grids))
+        profile = MonotoneMarch(self._contract(problem, level), law, solve_tol, observer).run(grids)
         found = profile.derivatives(growth * spots).composed(np.full((len(spots), 1), growth))
         if not self._in_forward:
             return found

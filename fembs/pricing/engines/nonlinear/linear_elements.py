@@ -17,7 +17,7 @@ from ....util.arrays import Array
 
 _POINTS, _WEIGHTS = gauss(2)
 _BESIDE = 1e-13
-"""The share of a node by which to step to one side of it, where a profile may jump."""
+"""The relative offset that takes a point to one side of a node, where a profile may jump."""
 
 
 class LumpedLinear:
@@ -62,15 +62,16 @@ class LinearLayer(IntervalLayer):
     space: LumpedLinear  # type: ignore[assignment]
 
     def differentiate(self, u: Array, x: Array) -> Derivatives:
-        """Return the cubic through the nearest nodes, with its derivatives.
+        """Return the cubic through the nearest four nodes, with its derivatives.
 
-        It does not reach across a kink of the payoff, which exercise or a vanishing diffusion can preserve.
+        The nodes are all on one side of a kink of the payoff, since exercise or a vanishing diffusion can
+        preserve that kink.
         """
         nodes, kinks = self.space.nodes, self.equation.positions_inside(self.equation.problem.payoff.kinks)
-        walls = np.unique([0, *np.searchsorted(nodes, kinks * (1 - _BESIDE)), len(nodes) - 1])
+        breaks = np.unique([0, *np.searchsorted(nodes, kinks * (1 - _BESIDE)), len(nodes) - 1])
         cells = locate(nodes, x)
-        pieces = locate(walls, cells)
-        first = np.clip(cells - 1, walls[pieces], walls[pieces + 1] - 3)
+        pieces = locate(breaks, cells)
+        first = np.clip(cells - 1, breaks[pieces], breaks[pieces + 1] - 3)
         value, delta, gamma = (stencil_matrix(nodes, x, order, 4, first) @ u for order in range(3))
         return Derivatives.of_one_factor(value, delta, gamma, np.zeros(len(x)))
 
@@ -92,12 +93,12 @@ class LinearLayer(IntervalLayer):
         kept = np.isin(owners, cells)
         owners, starts, lengths = owners[kept], ends[:-1][kept, None], np.diff(ends)[kept, None]
         x = starts + lengths * _POINTS
-        missed = (
+        residuals = (
             (profile.value(x.ravel()).reshape(x.shape) - np.interp(x, nodes, values)) * lengths * _WEIGHTS
         )
         share = (x - nodes[owners, None]) / np.diff(nodes)[owners, None]
-        moments = np.bincount(owners, (missed * (1 - share)).sum(axis=1), len(nodes))
-        moments += np.bincount(owners + 1, (missed * share).sum(axis=1), len(nodes))
+        moments = np.bincount(owners, (residuals * (1 - share)).sum(axis=1), len(nodes))
+        moments += np.bincount(owners + 1, (residuals * share).sum(axis=1), len(nodes))
         return values + moments / masses
 
     @cached_property

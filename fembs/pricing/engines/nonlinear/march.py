@@ -19,24 +19,27 @@ from ....stepping.profiles import Profile
 from ....util.arrays import Array
 from .linear_elements import LinearLayer
 
-_UNDAMPED_ITERATIONS, _SPARE_ITERATIONS = 12, 200
+# All are empirical.
+_UNDAMPED_ITERATIONS = 12
+_SPARE_ITERATIONS = 200
+"""Newton's method may take one iteration for each node, and this many more."""
 _ROUNDING = 1e-13
 
 Observer = Callable[[Array, float, float, Variance], None]
-"""Is shown the inner nodes, the time, the length and the variance of each step."""
+"""A function that is called after each step with the inner nodes, the time, the length and the variance."""
 
 
 class MonotoneMarch:
-    """One contract's way from expiry to today. A step's equation is solved to `slack`, in money."""
+    """The march of one contract from expiry to today. Each step is solved to `solve_tol`, in money."""
 
     def __init__(
         self,
         contract: Contract[LinearLayer],
         law: DiffusionLaw,
-        slack: float,
+        solve_tol: float,
         observer: Observer | None = None,
     ) -> None:
-        self._contract, self._law, self._slack, self._observer = contract, law, slack, observer
+        self._contract, self._law, self._solve_tol, self._observer = contract, law, solve_tol, observer
         self._problem = law.problem
 
     def run(self, grids: Sequence[Array]) -> Profile:
@@ -94,7 +97,7 @@ class MonotoneMarch:
                 )
                 new = law(spots, inside, new_x, compoundings[step])
                 error = length / 2 * tangent_error(stencil, u, x, *variance, new_x, new.value)
-                if error <= self._slack:
+                if error <= self._solve_tol:
                     break
                 if iteration >= _UNDAMPED_ITERATIONS and not law.vol.homogeneous:
                     # Newton's method may cycle if σ²Γ is neither convex nor concave, as a user's can be.
@@ -105,7 +108,7 @@ class MonotoneMarch:
             x, variance = new_x, new
             if not least_slope and variance.slope.min() <= 0:
                 law.check(spots, t, x, variance, _ROUNDING * stencil[0] * np.abs(u[1:-1]))
-            if not error <= self._slack:
+            if not error <= self._solve_tol:
                 raise ConvergenceError(
                     f"Newton's method did not converge at time {t:g}; vol has to be continuous in gamma, "
                     "except at a gamma of 0"

@@ -14,12 +14,15 @@ from ..triangles.domain import AROUND, Level, TwoFactorDomain
 from .leverage import leverage_breaks
 
 _DENSITY = 0.6
-"""Cells to a unit of graded measure in log S."""
-_LEAST_DENSITY_IN_LOG, _LEAST_DENSITY_IN_SPOT = 0.3, 0.8
-"""The measure of a unit of log S far from every focus, by the coordinate in which cells are polynomial."""
-
-_SEARCHED_TAIL, _MOST_LINES, _SLIVER = 9.0, 40, 1e-9
-"""The tail exponent within which a leverage's breaks get lines, the most lines, and their least gap."""
+"""The `density` of `graded_axis` in log S."""
+# Its `least_density`, if the elements are polynomials in log S and if they are polynomials in S.
+_LEAST_DENSITY_IN_LOG = 0.3
+_LEAST_DENSITY_IN_SPOT = 0.8
+_SEARCHED_TAIL = 9.0
+"""The tail exponent of the range in which the kinks and jumps of a leverage get lines of the mesh."""
+_MOST_LINES = 40
+_SLIVER = 1e-9
+"""The least distance in log S between such a line and a kink of the payoff or a barrier."""
 
 
 class StochasticVolDomain(TwoFactorDomain):
@@ -35,33 +38,33 @@ class StochasticVolDomain(TwoFactorDomain):
         super().__init__(problem, states)
         spots, barrier = states[:, 0], problem.barrier
         # A spot that is small beside its own standard deviation needs no finer cells than the strike.
-        self._widths = np.minimum([problem.widths_at(spot) for spot in (spots.min(), spots.max())], 1.0).min(
-            axis=0
-        )
+        widths = [problem.widths_at(spots.min()), problem.widths_at(spots.max())]
+        self._widths = np.minimum(widths, 1.0).min(axis=0)
         self._foci = problem.spot_foci()
         self.rising, self.singular = problem.correlation >= 0, True
         drift = np.abs(np.diff(problem.log_growth(problem.sampled_times)[:, 0])).sum()
-        self.travel = float(drift / self._widths[1] + min(problem.deviation, 4.0) / 2)
+        self.peclet = float(drift / self._widths[1] + min(problem.deviation, 4.0) / 2)
         self._lines = np.empty(0)
         if isinstance(problem, ExtendedHestonProblem) and problem.model.leverage is not None:
             lines = leverage_breaks(problem, *np.log(problem.spot_ends(spots, _SEARCHED_TAIL)).tolist())
             # Beside a line that the mesh has anyway, another would only make a sliver.
             lines = lines[np.abs(lines[:, None] - np.log(problem.levels)).min(axis=1, initial=1.0) > _SLIVER]
             self.erratic = len(lines) > _MOST_LINES
-            self._lines = self._lines if self.erratic else lines
+            if not self.erratic:
+                self._lines = lines
         self._shares = 0.0
         if problem.standard:
             cash, shares = problem.option.payoff.line
             self.size = max(problem.scale, abs(cash))
-            lasts = barrier is None or (barrier.knock == "out" and barrier.upper is None)
-            self._shares = shares if lasts and problem.option.payoff.side > 0 else 0.0
+            unbounded = barrier is None or (barrier.knock == "out" and barrier.upper is None)
+            self._shares = shares if unbounded and problem.option.payoff.side > 0 else 0.0
 
     def nearby(self) -> Array:
         """Return states about two standard deviations from the given ones."""
         return self.states * np.exp(min(self.problem.deviation, 1.0) * 2 * AROUND)[:, None]
 
     def equation(self, problem: TwoFactorProblem) -> TwoFactorEquation:
-        """Return the equation for the price less the shares that a call is worth far above its strike."""
+        """Return the equation for the price less a call's asymptote in shares, which is bounded."""
         return TwoFactorEquation(problem, shares=self._shares)
 
     def _spot_ends(self, tail_exponent: float) -> Array:
@@ -75,12 +78,14 @@ class StochasticVolDomain(TwoFactorDomain):
         return np.array([low, high])
 
     def axes(self, level: Level) -> tuple[Array, Array]:
-        """Return positions whose grading deepens with the degree, since a kink lasts where v is low."""
+        """Return positions whose grading deepens with the degree, since a kink stays sharp where v is low."""
         problem, shrink = self.problem, level.grading_factor
         low, high = np.log([self.states[:, 0].min(), self.states[:, 0].max()]).tolist()
         foci = [focus._replace(width=focus.width / shrink) for focus in self._foci]
         # It stays wider than a kink's focus, or the two would be merged at some levels and not at others.
-        width = max(self._widths[0] / (1 if self.early else 2), 1.5 * self._widths[1]) + (high - low) / 2
+        width = (
+            max(self._widths[0] / (1 if self.early_exercise else 2), 1.5 * self._widths[1]) + (high - low) / 2
+        )
         foci.append(Focus(low, high, width))
         least_density = _LEAST_DENSITY_IN_LOG if problem.lognormal[0] else _LEAST_DENSITY_IN_SPOT
         spots = problem.spot_nodes(
@@ -99,7 +104,7 @@ class StochasticVolDomain(TwoFactorDomain):
         return first, second
 
     def around(self, distance: float) -> Array:
-        """Return points up to so many of a kink's widths away, and no more than half way to a barrier."""
+        """Return points up to `distance` widths of a kink away, and at most half way to a barrier."""
         problem, (spots, variances) = self.problem, self.states.T
         room = np.full(len(spots), distance * self._widths[1])
         for level in problem.barrier.levels if problem.barrier and problem.schedule.watches(0.0) else ():

@@ -66,16 +66,16 @@ class StochasticVol(Engine):
         self, problem: StochasticVolProblem, states: Array, tol: float, delegate: Delegate
     ) -> Iterator[Attempt]:
         """Yield each level; or nothing, if a barrier is hit already or parity gives a knock-in."""
-        if (settled := _settled(problem, states)).any():
-            still = _without_noise(problem, states[settled], tol, delegate)
-            yield Attempt.of(either(settled, still, delegate(problem, states[~settled], tol)))
+        if (deterministic := _is_deterministic(problem, states)).any():
+            known = _without_diffusion(problem, states[deterministic], tol, delegate)
+            yield Attempt.of(either(deterministic, known, delegate(problem, states[~deterministic], tol)))
             return
         by_parity = problem.barrier and problem.barrier.knock == "in" and problem.option.exercise is None
         if not by_parity and not problem.is_hit(states, 0.0).any():
             yield from triangle_attempts(StochasticVolDomain(with_found_kinks(problem, states), states), tol)
 
 
-def _has_no_noise(problem: StochasticVolProblem) -> bool:
+def _has_no_diffusion(problem: StochasticVolProblem) -> bool:
     levels = [
         problem.scale,
         *problem.levels,
@@ -84,24 +84,26 @@ def _has_no_noise(problem: StochasticVolProblem) -> bool:
     return max(problem.widths_at(level)[0] for level in levels) < NO_DIFFUSION
 
 
-def _settled(problem: StochasticVolProblem, states: Array) -> Array:
-    """Tell where chance plays no part: at a spot of 0, with no volatility, or out of reach of every kink."""
+def _is_deterministic(problem: StochasticVolProblem, states: Array) -> Array:
+    """Tell where the price is that of the forward path: at 0, without volatility, or far from all kinks."""
     spots = states[:, 0]
-    if _has_no_noise(problem):
+    if _has_no_diffusion(problem):
         return np.ones(len(states), dtype=bool)
     if not problem.standard:
         return spots == 0
     low, high = problem.path_range(np.where(spots > 0, spots, problem.scale), NEGLIGIBLE_TAIL)
     linear = np.searchsorted(problem.levels, low) == np.searchsorted(problem.levels, high, side="right")
     # An exercise boundary, and a cash dividend that takes the whole spot, may bend any payoff that is not 0.
-    bends = (problem.option.exercise is not None) | ((low == 0) & bool(problem.schedule.dividends))
-    return (spots == 0) | (linear & ~(bends & (problem.option.payoff(low / 2 + high / 2) != 0)))
+    may_bend = (problem.option.exercise is not None) | ((low == 0) & bool(problem.schedule.dividends))
+    return (spots == 0) | (linear & ~(may_bend & (problem.option.payoff(low / 2 + high / 2) != 0)))
 
 
-def _without_noise(problem: StochasticVolProblem, states: Array, tol: float, delegate: Delegate) -> Estimate:
+def _without_diffusion(
+    problem: StochasticVolProblem, states: Array, tol: float, delegate: Delegate
+) -> Estimate:
     """Return the price under Black-Scholes with no volatility."""
 
-    def on_line(problem: StochasticVolProblem) -> Estimate:
+    def one_factor(problem: StochasticVolProblem) -> Estimate:
         model = BlackScholes(
             rate=problem.model.rate,
             dividend_yield=problem.given_yields()[0],
@@ -112,13 +114,13 @@ def _without_noise(problem: StochasticVolProblem, states: Array, tol: float, del
 
     def sensitivity(parameter: str) -> Array:
         if parameter == "rate":
-            return by_differences(problem, lambda shifted: on_line(shifted).derivatives.value)(parameter)
-        if _has_no_noise(problem):
+            return by_differences(problem, lambda shifted: one_factor(shifted).derivatives.value)(parameter)
+        if _has_no_diffusion(problem):
             raise InputError("with no volatility at all there is no mesh to take vega on; give a small one")
         return np.zeros(len(states))
 
-    result = on_line(problem)
-    if _has_no_noise(problem):
+    result = one_factor(problem)
+    if _has_no_diffusion(problem):
         error = result.error + problem.deviation * states[:, 0]
     else:
         error = result.error + problem.scale * math.exp(-NEGLIGIBLE_TAIL)

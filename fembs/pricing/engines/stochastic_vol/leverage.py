@@ -7,6 +7,7 @@ from ....pde.sampling import SURFACE_SAMPLES
 from ....util.arrays import Array
 from ....util.panels import distinct, fit_panels
 
+# All are empirical.
 _TIMES = np.array([0.03, 0.27, 0.51, 0.73, 0.97])
 """The shares of the maturity at which the leverage is searched."""
 _THIN = 1e-7

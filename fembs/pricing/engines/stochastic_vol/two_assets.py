@@ -13,18 +13,18 @@ from ....util.arrays import Array
 from ...refinement import Attempt, Delegate, Engine, joined_estimates, refine
 from ..constant_carry import extrapolated, lifted_states
 from ..triangles.levels import triangle_attempts
-from ..two_assets import TwoAssetDomain, tiles
+from ..two_assets import TwoAssetDomain, state_groups
 
 
 class _CurveDomain(TwoAssetDomain):
-    """The domain of the mean rates, which also holds the forwards' detours."""
+    """The domain of the mean rates, widened to hold the paths of the forwards under the curves."""
 
     def __init__(self, problem: TwoAssetCurveProblem, states: Array) -> None:
         super().__init__(problem.flat, states)
         self.problem = problem  # type: ignore[assignment]
         paths = np.linalg.solve(self._frame, problem.log_growth(problem.sampled_times).T).T
         self._shifts = np.vstack([self._shifts, paths])
-        self.travel = max(self.travel, float(np.linalg.norm(np.diff(paths, axis=0), axis=1).sum()))
+        self.peclet = max(self.peclet, float(np.linalg.norm(np.diff(paths, axis=0), axis=1).sum()))
 
 
 class TwoAssetCurves(Engine):
@@ -47,6 +47,6 @@ class TwoAssetCurves(Engine):
             yield Attempt.of(extrapolated(problem, lifted, states, tol, delegate))
             return
         problem = with_found_kinks(problem, states)
-        places = tiles(problem.flat, states)
+        places = state_groups(problem.flat, states)
         parts = [refine(triangle_attempts(_CurveDomain(problem, states[some]), tol), tol) for some in places]
         yield Attempt.of(joined_estimates(places, parts))

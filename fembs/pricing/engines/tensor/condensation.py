@@ -10,18 +10,21 @@ from ....util.arrays import Array
 
 
 class _Numbering(NamedTuple):
-    """Where the unknowns of a grid go. The skeleton consists of those on the cells' sides.
+    """The numbering of a grid's unknowns. The skeleton consists of those on the cells' sides.
 
     Attributes
     ----------
     entries : ndarray
-        For a cell's matrix with its interior first, the places in the outer product of the two factors.
+        For each entry of a cell's matrix, with the interior first, its index in the outer product of the
+        two factors.
     interior, skeleton : ndarray
         The grid's unknowns inside each cell, and on the skeleton.
     sides : ndarray
         Each cell's unknowns in the skeleton's numbering.
-    bandwidth, in_bands
-        The skeleton matrix's, and the places of the cells' entries in LAPACK's storage.
+    bandwidth : int
+        That of the skeleton's matrix.
+    in_bands : ndarray
+        The index of each entry of the condensed cell matrices in LAPACK's banded storage.
     """
 
     entries: Array

@@ -16,23 +16,27 @@ from .interpolation import derivatives_at
 from .lumped_axis import LumpedAxis
 
 _TIME = 2
-"""The directions of refinement are x, y and time."""
+"""The number of the direction of time. Those of x and y are 0 and 1."""
+
+# The others are empirical.
 _CELL_RATIO = 1.5
+"""The factor by which one refinement multiplies the cells along an axis."""
 _FEWEST_STEPS = 10
 _SAFETY = 1.2, 1.2, 0.7
-"""The error in each direction, as a multiple of the last difference. It is empirical."""
+"""The error in each direction, as a multiple of the last difference."""
 _MAX_REDUCTION = 4.0, 4.0, 8.0
 """Two levels may agree by chance, so the error is at least the difference before, divided by this."""
 _UNPROVEN_SAFETY = 3.0
 """A further factor on a difference that has none before it."""
 _WIDER = 2.5
 """The exercise boundary is looked for at this multiple of the probes' distance."""
-_MAX_SIDE, _MAX_UNKNOWNS = 4000, 2_000_000
+_MAX_SIDE = 4000
+_MAX_UNKNOWNS = 2_000_000
 _MAX_WORK = 1e9
 """Unknowns times steps, beyond which no finer level is tried: about ten seconds."""
 _ROUNDING = 1e-11
 _COARSEST_FOR_DIFFERENCES = 3, 2, 3
-"""Vega and rho need the exercise boundary, which a loose tolerance would hardly resolve."""
+"""The coarsest level for vega and rho. They need the exercise boundary, even at a loose tolerance."""
 
 
 class _Level(NamedTuple):
@@ -53,9 +57,9 @@ class _Levels:
         self.grid, self.problem = grid, grid.problem
         self._tail_exponent = math.log(min(max(grid.size / tol, 1e3), 1e12)) + 1
         self.shared_error = grid.size * (math.exp(-self._tail_exponent) / 4 + _ROUNDING)
-        self._counts = step_counts(self.problem, _FEWEST_STEPS * max(1, grid.travel / 3))
+        self._counts = step_counts(self.problem, _FEWEST_STEPS * max(1, grid.peclet / 3))
         self._axes: dict[tuple[int, int], LumpedAxis] = {}
-        self.today = self.problem.schedule.may_exercise(0.0)
+        self.exercisable_today = self.problem.schedule.may_exercise(0.0)
 
     def axes(self, level: _Level) -> Axes:
         for factor, index in enumerate(level[:_TIME]):
@@ -106,15 +110,15 @@ def exercise_attempts(grid: ExerciseGrid, tol: float) -> Iterator[Attempt]:
         return np.abs(other.value(grid.probes) - values).max(axis=0)
 
     differences = [[difference(levels.solve(level.moved(direction, -1)))] for direction in range(3)]
-    timed = level
+    time_error_level = level
     while True:
         errors = np.array([_error(direction, each) for direction, each in enumerate(differences)])
         error = errors.sum(axis=0) + levels.shared_error
         if not np.isfinite(error).all():
             return
-        if error.max() <= tol and timed != level:
+        if error.max() <= tol and time_error_level != level:
             # The error of the splitting grows as the cells shrink, so it is measured on the last grid.
-            differences[_TIME][-1], timed = difference(levels.solve(level.moved(_TIME, -1))), level
+            differences[_TIME][-1], time_error_level = difference(levels.solve(level.moved(_TIME, -1))), level
             continue
         finish = partial(_finished, levels, level, solution, error)
         yield Attempt(values[0], error, finish, conclusive=grid.problem.schedule.american)
@@ -125,7 +129,7 @@ def exercise_attempts(grid: ExerciseGrid, tol: float) -> Iterator[Attempt]:
         solution, previous = levels.solve(level), values
         values = solution.value(grid.probes)
         differences[direction].append(np.abs(values - previous).max(axis=0))
-        timed = level if direction == _TIME else timed
+        time_error_level = level if direction == _TIME else time_error_level
 
 
 def _finished(levels: _Levels, level: _Level, solution: GridSolution, error: Array) -> Estimate:
@@ -134,7 +138,7 @@ def _finished(levels: _Levels, level: _Level, solution: GridSolution, error: Arr
     exercised = np.zeros(len(states), dtype=bool)
     if problem.schedule.american_from == 0:
         derivatives = derivatives._replace(theta=np.minimum(derivatives.theta, 0.0))
-    if levels.today:
+    if levels.exercisable_today:
         payoff = problem.payoff_derivatives(states)
         exercised = (payoff.value > 0) & (
             solution.surrounded(grid.probes[0]) | (derivatives.value <= payoff.value)

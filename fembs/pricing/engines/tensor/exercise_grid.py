@@ -1,4 +1,4 @@
-"""An option with early exercise on a tensor grid: what a model has to give, and the march."""
+"""Early exercise on a tensor grid: the interface to a model's grids, and the time steps."""
 
 import copy
 import itertools
@@ -18,10 +18,13 @@ from .lumped_axis import LumpedAxis
 
 Axes = tuple[LumpedAxis, LumpedAxis]
 
-_SHARPER, _CLOSER = 0.12, 0.25
-"""How the grading and the probes shrink at a state near the exercise boundary. They are empirical."""
+# All are empirical.
+_SHARPER = 0.12
+"""The factor on the width of the grading at a state near the exercise boundary."""
+_CLOSER = 0.25
+"""The factor on the distance of that state's probes."""
 _LEAST_DIFFUSION = 0.1
-"""The share of its neighbour's diffusion that the implicit matrix has at v = 0. It is empirical."""
+"""At v = 0 the implicit matrix takes this fraction of the diffusion at the next point."""
 
 
 class SplitOperator(NamedTuple):
@@ -49,15 +52,15 @@ class ExerciseGrid(ABC):
         The amount of money at stake, to which errors are in proportion.
     probes : ndarray
         (x, y) for each state and for some near it, as (probe, state, 2).
-    travel : float
-        How many of its own widths the drift carries a kink.
+    peclet : float
+        A Péclet number: the distance by which a kink drifts, over the width to which it spreads.
     """
 
     problem: ConstantCarryProblem
     states: Array
     size: float
     probes: Array
-    travel: float
+    peclet: float
     _sharp: Array | None = None
 
     def sharpened(self, near: Array) -> "ExerciseGrid":
@@ -78,7 +81,10 @@ class ExerciseGrid(ABC):
 
     @abstractmethod
     def axis(self, factor: int, density: float, tail_exponent: float) -> LumpedAxis:
-        """Return an axis with cells in proportion to `density`. One path in e^`tail_exponent` leaves it."""
+        """Return an axis with cells in proportion to `density`.
+
+        Paths leave it with a probability of about e^(−`tail_exponent`).
+        """
 
     @abstractmethod
     def operator(self, problem: ConstantCarryProblem, axes: Axes) -> SplitOperator:
@@ -115,22 +121,26 @@ class GridSolution(NamedTuple):
 
 
 def step_counts(problem: ConstantCarryProblem, steps: float) -> list[int]:
-    """Share steps among the intervals between the contract's dates, in calendar order."""
+    """Divide about `steps` steps among the intervals between the contract's dates, in calendar order."""
     shares = np.diff(problem.dates) / problem.maturity
-    # Today's price has had only the first interval in which to lose the kink of an exercise.
+    # Only the first interval smooths the kink of the earliest exercise date, so it needs enough steps.
     shares[0] = max(shares[0], 0.25)
     return [max(math.ceil(steps * math.sqrt(share)), 2) for share in shares]
 
 
 def _step_shares(count: int) -> Array:
-    """Return steps that are short at first, for the kink, and at last, for the multiplier to catch up."""
+    """Return the lengths of steps over an interval of 1.
+
+    They are short at first, to resolve the kink. They are short at last too, since the splitting takes the
+    exercise multiplier from the step before.
+    """
     middles = (np.arange(count) + 0.5) / count
     lengths = np.sqrt(middles * (1 - middles))
     return lengths / lengths.sum()
 
 
 def march(grid: ExerciseGrid, problem: ConstantCarryProblem, axes: Axes, counts: list[int]) -> GridSolution:
-    """Solve with so many steps in each interval."""
+    """Solve with `counts` steps in the intervals between the dates."""
     (along_x, along_y, scales), (values, payoff) = grid.operator(problem, axes), grid.payoff(axes)
     scales, schedule = np.array([scales, scales]), problem.schedule
     # The solve in y passes short waves in x to a column without diffusion, where they would grow.

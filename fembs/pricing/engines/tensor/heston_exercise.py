@@ -17,21 +17,23 @@ from .exercise_grid import Axes, ExerciseGrid, SplitOperator
 from .lumped_axis import LumpedAxis
 
 _DENSITIES = 1.6, 1.2
-"""Cells to a unit of graded measure on the coarsest grid, in log S and in v."""
+"""The `density` of `graded_axis` on the coarsest grid, in log S and in v."""
 _PROBE_DISTANCE = 0.15
+"""In widths of a kink."""
 _SPOT_WIDTH = 0.5
+"""The width of the grading at the spots, in the geometric mean of a kink's width and a standard deviation."""
 _FEWEST_CELLS = 4
 
 
 class HestonGrid(ExerciseGrid):
-    """A grid in S and v, graded in log S and v. Its elements are quadratic in S, and so hold the payoff."""
+    """A grid in S and v, graded in log S and v. Its elements are quadratic in S, so the payoff is exact."""
 
     problem: HestonProblem
 
     def __init__(self, problem: HestonProblem, states: Array) -> None:
         domain = HestonDomain(problem, states)
         self.problem, self.states = problem, states
-        self.size, self.travel, self.probes = domain.size, domain.travel, domain.probes(_PROBE_DISTANCE)
+        self.size, self.peclet, self.probes = domain.size, domain.peclet, domain.probes(_PROBE_DISTANCE)
         barrier = problem.barrier
         self._barriers = (barrier.lower, barrier.upper) if barrier else (None, None)
 
@@ -57,11 +59,11 @@ class HestonGrid(ExerciseGrid):
         problem, model = self.problem, self.problem.model
         bottom, top = variance_ends(model, problem.maturity, tail_exponent)
         mean = problem.deviation**2 / problem.maturity
-        spread = variance_deviation(model, problem.maturity, mean)
+        v_deviation = variance_deviation(model, problem.maturity, mean)
         (corner,) = problem.spot_and_variance_foci()[1]
         # A variance that hardly spreads leaves the exercise boundary sharp in v, all along its path.
-        low, high = sorted([model.v0, max(2 * mean - model.v0, 0.0) if spread < mean / 2 else model.v0])
-        foci = [corner._replace(width=corner.width / 2), Focus(low, high, max(spread / 2, mean / 4))]
+        low, high = sorted([model.v0, max(2 * mean - model.v0, 0.0) if v_deviation < mean / 2 else model.v0])
+        foci = [corner._replace(width=corner.width / 2), Focus(low, high, max(v_deviation / 2, mean / 4))]
         foci += self._sharp_foci(1, foci[-1].width)
         return graded_axis(foci, np.array([bottom, top]), density=density, least_density=2 / (top - bottom))
 
@@ -69,6 +71,7 @@ class HestonGrid(ExerciseGrid):
         """Return ½S²∂² ⊗ v, (r − q) S∂ − r, the variance's generator, and S∂ ⊗ ρξv∂."""
         model, (spots, variances) = problem.model, axes
         assert isinstance(model, Heston)
+        # Each column holds the coefficients of one of the three operators in S.
         diffusion, drift, rate = np.array(
             [[0.5, 0.0, 0.0], [-1.0, model.carries[0], 1.0], [0.0, model.rate, 0.0]]
         )[..., None, None]
@@ -96,7 +99,7 @@ class HestonGrid(ExerciseGrid):
             if level and self.problem.barrier:
                 start[end] = max(start[end], self.problem.barrier.rebate)
         columns = np.ones(len(axes[1].points))
-        # Nobody exercises for nothing, and a bound of 0 would only cut off the ripples beside the kink.
+        # An obstacle of 0 would only clip the oscillations beside the kink, and so bias the price upwards.
         return np.outer(start, columns), np.outer(np.where(payoff > 0, payoff, -np.inf), columns)
 
     def position(self, states: Array) -> Array:

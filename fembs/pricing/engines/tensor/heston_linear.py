@@ -24,23 +24,31 @@ from .spectral_axis import SpectralAxis
 
 Axes = tuple[SpectralAxis, SpectralAxis]
 
-# The constants are empirical.
+# All are empirical.
 _MAX_DEGREE = 9
-_DENSITY, _REFINEMENT, _LAST_WITHOUT_REFINEMENT = 0.8, 1.25, 6
-"""The cells are this share of those for triangles, and grow by this ratio with each level after this one."""
+_DENSITY = 0.8
+"""The number of cells, relative to that of the grid for triangles."""
+_LAST_WITHOUT_REFINEMENT = 6
+_REFINEMENT = 1.25
+"""The factor on the cells of each level after `_LAST_WITHOUT_REFINEMENT`."""
 _MAX_CORRELATION = 0.95
 _MAX_UNKNOWNS = 45_000
-_MAX_TRAVEL = 8.0
-"""If the drift carries a kink further, in its own widths, the Krylov space grows too large."""
+_MAX_PECLET = 8.0
+"""If a kink drifts across more of its own widths, the Krylov space grows too large."""
 _MAX_TOTAL_RATE = 3.0
+"""The limit on the rate or the yield times the maturity."""
 _TIME_SHARE = 0.05
-"""The share of the tolerance that is left to the exponential."""
+"""The fraction of the tolerance that is left to the matrix exponential."""
 _PROBE_DISTANCE = 0.4
+"""In widths of a kink."""
 _ROUNDING = 1e-12
 
 
-def _shares_taken_out(problem: HestonProblem) -> float:
-    """Return the shares that the payoff is worth far above its strike. The rest of the price is bounded."""
+def _asymptotic_shares(problem: HestonProblem) -> float:
+    """Return the number of shares that the payoff is worth far above its strike.
+
+    Their price is known, and the grid solves for the rest, which is bounded.
+    """
     payoff = problem.option.payoff
     assert isinstance(payoff, StrikePayoff)
     capped = problem.barrier is not None and problem.barrier.upper is not None
@@ -56,7 +64,7 @@ def _end_amounts(problem: HestonProblem, spots: Array) -> Array:
     for end, level in enumerate((barrier.lower, barrier.upper) if barrier else ()):
         if barrier and level is not None:
             amounts[end] = barrier.rebate, 0.0, 0.0
-    amounts[:, 2] -= _shares_taken_out(problem) * spots
+    amounts[:, 2] -= _asymptotic_shares(problem) * spots
     return amounts
 
 
@@ -90,7 +98,7 @@ def _exponential(problem: HestonProblem, axes: Axes) -> RationalKrylov:
     mass_x, mass_v = x.assembled(in_x[2] + in_x[3]), v.assembled(in_v[3])
     amounts, ends = _end_amounts(problem, np.exp(x.nodes[[0, -1]])), slice(None, None, x.size - 1)
     spots = np.exp(x.points)
-    moments = x.moments(problem.option.payoff(spots) - _shares_taken_out(problem) * spots)
+    moments = x.moments(problem.option.payoff(spots) - _asymptotic_shares(problem) * spots)
     moments[ends] = amounts.sum(axis=1)
     start = np.append(np.linalg.solve(mass_x, moments).repeat(v.size), [problem.scale] * 3)
     decays = 1 / (1 + step * np.array([0.0, model.rate, model.dividend_yield]))
@@ -106,7 +114,7 @@ def _exponential(problem: HestonProblem, axes: Axes) -> RationalKrylov:
 
 
 class _Solution(NamedTuple):
-    """Today's price on a grid, less the shares taken out.
+    """Today's price on a grid, less that of the `_asymptotic_shares`.
 
     Attributes
     ----------
@@ -150,7 +158,7 @@ def _solve(
 
 
 def _size(problem: HestonProblem) -> float:
-    """Return the amount of money at stake."""
+    """Return the size of the contract, in money."""
     payoff = problem.option.payoff
     assert isinstance(payoff, StrikePayoff)
     cash, shares = payoff.line
@@ -159,7 +167,7 @@ def _size(problem: HestonProblem) -> float:
 
 
 def _grids(domain: HestonDomain, digits: float) -> Iterator[tuple[Axes, float]]:
-    """Yield grids of rising degree, each with the exponent of the chance that a path leaves it."""
+    """Yield grids of rising degree, each with the tail exponent of its domain."""
     problem = domain.problem
     jumps = problem.barrier is not None or not isinstance(problem.option.payoff, Call | Put)
     # A degree gains about a digit, and a jump costs one.
@@ -179,8 +187,8 @@ def _suits(domain: HestonDomain) -> bool:
     """Tell whether the drift is moderate, and the grid has no need of the shear that triangles allow."""
     problem, model = domain.problem, domain.problem.model
     total_rate = max(abs(model.rate), abs(model.dividend_yield)) * problem.maturity
-    thin = abs(model.correlation) > _MAX_CORRELATION and problem.barrier is None
-    return not thin and domain.travel <= _MAX_TRAVEL and total_rate <= _MAX_TOTAL_RATE
+    anisotropic = abs(model.correlation) > _MAX_CORRELATION and problem.barrier is None
+    return not anisotropic and domain.peclet <= _MAX_PECLET and total_rate <= _MAX_TOTAL_RATE
 
 
 def linear_attempts(problem: HestonProblem, states: Array, tol: float) -> Iterator[Attempt]:
@@ -207,23 +215,19 @@ def linear_attempts(problem: HestonProblem, states: Array, tol: float) -> Iterat
 
 
 def _shares(problem: HestonProblem, states: Array) -> Derivatives:
-    """Return today's price of the shares taken out."""
+    """Return today's price of the `_asymptotic_shares`."""
     paid = problem.model.dividend_yield
-    result, amount = (
-        Derivatives.constant(0.0, states),
-        _shares_taken_out(problem) * math.exp(-paid * problem.maturity),
-    )
+    amount = _asymptotic_shares(problem) * math.exp(-paid * problem.maturity)
+    result = Derivatives.constant(0.0, states)
     result.gradient[:, 0] = amount
     return result._replace(value=amount * states[:, 0], theta=paid * amount * states[:, 0])
 
 
 def _derivatives(problem: HestonProblem, states: Array, axes: Axes, fields: Array) -> Derivatives:
     positions, slopes, bends = states.copy(), np.ones_like(states), np.zeros_like(states)
-    positions[:, 0], slopes[:, 0], bends[:, 0] = (
-        np.log(states[:, 0]),
-        1 / states[:, 0],
-        -1 / states[:, 0] ** 2,
-    )
+    positions[:, 0] = np.log(states[:, 0])
+    slopes[:, 0] = 1 / states[:, 0]
+    bends[:, 0] = -1 / states[:, 0] ** 2
     rest = derivatives_at(axes, fields, positions).composed(slopes, bends)
     rest = rest._replace(theta=rest.theta / problem.maturity)
     return Derivatives(*map(np.add, rest, _shares(problem, states)))
@@ -233,7 +237,7 @@ def _finished(problem: HestonProblem, states: Array, solution: _Solution, error:
     axes = solution.axes
 
     def reprice(shifted: HestonProblem) -> Array:
-        # Today's variance is no part of the equation.
+        # A shift of v₀ moves only the state and not the equation, so vega needs no new solve.
         same = shifted.model.rate == problem.model.rate
         fields = solution.fields if same else _fields(_exponential(shifted, axes), axes, solution.dimension)
         return _derivatives(shifted, shifted.starting_from(states), axes, fields).value

@@ -9,14 +9,14 @@ from ....pde.derivatives import Derivatives
 from ....util.arrays import Array
 
 _BATCH = 4096
-"""Positions are taken so many at a time, to bound the memory."""
+"""Positions are taken this many at a time, to bound the memory."""
 
 
 class Axis(Protocol):
     """An axis that interpolates between its unknowns."""
 
     def stencils(self, x: Array, orders: int) -> tuple[Array, Array]:
-        """Return the unknowns about each position, and their weights in the first so many derivatives."""
+        """Return the unknowns about each position, and their weights in the derivatives below `orders`."""
 
 
 def _partials(axes: Sequence[Axis], fields: Array, positions: Array, orders: int) -> Array:

@@ -9,9 +9,10 @@ from scipy.linalg import expm
 from ....util.arrays import Array
 
 POLE = 0.12
-"""γ. It is empirical, and suits relative errors from 1e-5 to 1e-9."""
+"""The shift γ of the resolvent. It is empirical, and suits relative errors from 1e-5 to 1e-9."""
 MAX_DIMENSION = 60
 _INVARIANT = 1e-13
+"""A new vector that is shorter than this shows that the space is invariant."""
 
 
 class RationalKrylov:
@@ -37,8 +38,8 @@ class RationalKrylov:
         k = self._dimension
         known, new = self._basis[: k + 1], self._basis[k + 1]
         self._resolvent(known[k], new)
-        self._hessenberg[: k + 1, k] = shares = known @ new
-        new -= shares @ known
+        self._hessenberg[: k + 1, k] = coefficients = known @ new
+        new -= coefficients @ known
         self._hessenberg[k + 1, k] = length = math.sqrt(new @ new)
         self._dimension, self._invariant = k + 1, length < _INVARIANT
         new /= max(length, _INVARIANT)
@@ -49,5 +50,5 @@ class RationalKrylov:
             self._extend()
         size = min(dimension, self._dimension)
         generator = (np.eye(size) - np.linalg.inv(self._hessenberg[:size, :size])) / POLE
-        shares = self._norm * expm(generator)[:, 0]
-        return np.array([shares, generator @ shares]) @ self._basis[:size]
+        coefficients = self._norm * expm(generator)[:, 0]
+        return np.array([coefficients, generator @ coefficients]) @ self._basis[:size]

@@ -60,10 +60,10 @@ class LumpedAxis:
         return lengths, np.linalg.inv(offsets[..., None] ** _POWERS)
 
     def stencils(self, x: Array, orders: int) -> tuple[Array, Array]:
-        """Return five unknowns for each position, and their weights in the first so many derivatives.
+        """Return five unknowns for each position, and their weights in the derivatives below `orders`.
 
-        They are those of the quartic on the two cells at the nearest node, since the values at the points
-        are more accurate than the quadratics between them.
+        They are those of the quartic on the two cells at the nearest node, since the values at the points are
+        more accurate than the quadratics between them.
         """
         node = np.searchsorted(self.points[1::2], x)
         if self._ridge is not None:

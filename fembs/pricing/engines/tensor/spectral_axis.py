@@ -66,7 +66,10 @@ class SpectralAxis:
         self._unknowns = degree * np.arange(len(self._widths))[:, None] + np.arange(degree + 1)
 
     def power_weight(self, power: float) -> Array:
-        """Return what stands for the weight x^power at `points`. On a cell that starts at 0 it is exact."""
+        """Return values at `points` with which the Gauss rule integrates against the weight x^power.
+
+        On a cell that starts at 0 they are modified, so that the rule is exact for polynomials there.
+        """
         weight = self.points**power
         if power and self.nodes[0] == 0:
             # The weight's Legendre series, from ∫ x^α Pₙ(2x − 1) dx = Πₖ (c − k)/(c + k) / c, c = α + 1.
@@ -94,7 +97,7 @@ class SpectralAxis:
         return np.bincount(self._unknowns.ravel(), (self._widths * values @ self._cell.tests).ravel())
 
     def stencils(self, x: Array, orders: int) -> tuple[Array, Array]:
-        """Return the unknowns of each position's cell, and their weights in the first so many derivatives."""
+        """Return the unknowns of each position's cell, and their weights in derivatives below `orders`."""
         cells = np.searchsorted(self.nodes[1:-1], x)
         widths = self._widths[cells]
         powers = np.vander(2 * (x - self.nodes[cells]) / widths[:, 0] - 1, self.degree + 1, increasing=True)

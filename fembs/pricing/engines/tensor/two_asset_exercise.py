@@ -1,4 +1,7 @@
-"""The grids for early exercise on two lognormal assets. The constants are empirical."""
+"""The grids for early exercise on two lognormal assets. The constants are empirical.
+
+A *ridge* is a kink of the payoff that is straight in log S, so that a line of the grid can follow it.
+"""
 
 import math
 from functools import cache
@@ -20,32 +23,37 @@ from .exercise_grid import Axes, ExerciseGrid, SplitOperator
 from .lumped_axis import LumpedAxis, simpson_cell
 
 _DENSITIES = 2.0, 2.0
-"""Cells to a unit of graded measure on the coarsest grid, across the kink and along it."""
+"""The `density` of `graded_axis` on the coarsest grid, across the kink and along it."""
 _PROBE_DISTANCE = 0.1
-_SPOT_WIDTH, _RIDGE_WIDTH, _TIP_WIDTH = 0.7, 0.5, 0.15
-"""The widths of the grading, in standard deviations."""
+# The widths of the grading in standard deviations: at the spots, at a ridge, and where its exercise ends.
+_SPOT_WIDTH = 0.7
+_RIDGE_WIDTH = 0.5
+_TIP_WIDTH = 0.15
 _SHARED_DENSITY = 0.7
-"""A second focus adds to the measure, and so takes fewer cells to a unit."""
-_RIDGE_REACH = 7.0
-_MAX_TRAVEL = 12.0
+"""The factor on the density if there is a second focus, which adds cells of its own."""
+_RIDGE_DISTANCE = 7.0
+"""The grid is aligned with S₁ = S₂ if that line is within this many standard deviations of the paths."""
+_MAX_PECLET = 12.0
+"""The limit on the drift over the option's life, in standard deviations."""
 _LEAST_VARIANCE_RATIO = 1e-6
+"""The limit on the ratio of the smaller eigenvalue of the covariance to the larger."""
 _PANELS = 4
-"""A cell that a kink crosses is integrated in so many panels a side."""
+"""A cell that a kink crosses is integrated on this many panels a side."""
 
 
 def _shifts(problem: TwoAssetProblem) -> Array:
-    """Return, as columns, 0 and the drift of log S: in money, and with each asset as the unit of account."""
+    """Return, as columns, 0 and the total drifts of log S, with cash and each asset as the numeraire."""
     covariance = problem.model.covariance * problem.maturity
     drift = problem.model.carries * problem.maturity - covariance.diagonal() / 2
     return np.c_[[0, 0], drift, drift[:, None] + covariance]
 
 
 def diffuses_everywhere(problem: TwoAssetProblem) -> bool:
-    """Tell whether no direction is without diffusion, or ruled by the drift."""
+    """Tell whether there is diffusion in all directions, and the drift dominates in none."""
     variances, directions = np.linalg.eigh(problem.model.covariance * problem.maturity)
     if variances[0] <= _LEAST_VARIANCE_RATIO * variances[1]:
         return False
-    return bool(np.abs((directions / np.sqrt(variances)).T @ _shifts(problem)).max() < _MAX_TRAVEL)
+    return bool(np.abs((directions / np.sqrt(variances)).T @ _shifts(problem)).max() < _MAX_PECLET)
 
 
 @cache
@@ -53,9 +61,8 @@ def _cut_cell_rule() -> tuple[Array, Array]:
     """Return points on the unit cell, and their weights in the integral against each local function."""
     points, weights = gauss(2)
     points = ((np.arange(_PANELS)[:, None] + points) / _PANELS).ravel()
-    return points, simpson_cell().tabulate(points)[:, [0, 2, 1]] * np.tile(weights, _PANELS)[
-        :, None
-    ] / _PANELS
+    basis = simpson_cell().tabulate(points)[:, [0, 2, 1]]
+    return points, basis * np.tile(weights, _PANELS)[:, None] / _PANELS
 
 
 def _widened(chosen: Array, margin: int) -> Array:
@@ -87,11 +94,14 @@ class TwoAssetGrid(ExerciseGrid):
         self._exercised_ridge = concave and diagonal
         self._shifts = self._inverse @ _shifts(problem)
         self.size = max(problem.scale, float(states.max()))
-        self.travel = float(np.linalg.norm(self._shifts, axis=0).max())
+        self.peclet = float(np.linalg.norm(self._shifts, axis=0).max())
         self.probes = self.position(states) + _PROBE_DISTANCE * AROUND[:, None]
 
     def _align(self) -> tuple[float | None, bool]:
-        """Turn the frame to a kink. Return its x, if it is straight in log S, and whether it is S₁ = S₂."""
+        """Rotate the frame so that x runs across a kink.
+
+        Return the kink's x if it is a ridge, and whether it is the line S₁ = S₂.
+        """
         lines = np.reshape(self.problem.lines, (-1, 3))
         if not len(lines):
             return None, False
@@ -102,18 +112,18 @@ class TwoAssetGrid(ExerciseGrid):
             gains, losses = terms.clip(min=0).sum(), -terms.clip(max=0).sum()
             normals[k] = (terms / np.where(terms > 0, gains, losses))[:2] @ self._frame
             gaps[k] = math.log(losses / gains) / math.hypot(*normals[k])
-        ranked = isinstance(self.problem.payoff, BestOf | WorstOf)
-        reach = _RIDGE_REACH + np.abs(np.linalg.solve(self._frame, _shifts(self.problem))).max()
-        chosen = 0 if ranked and abs(gaps[0]) < reach else int(np.abs(gaps).argmin())
+        best_or_worst = isinstance(self.problem.payoff, BestOf | WorstOf)
+        margin = _RIDGE_DISTANCE + np.abs(np.linalg.solve(self._frame, _shifts(self.problem))).max()
+        chosen = 0 if best_or_worst and abs(gaps[0]) < margin else int(np.abs(gaps).argmin())
         cos, sin = normals[chosen] / math.hypot(*normals[chosen])
         self._frame = self._frame @ [[cos, -sin], [sin, cos]]
-        return None if lines[chosen].all() else float(gaps[chosen]), ranked and chosen == 0
+        return None if lines[chosen].all() else float(gaps[chosen]), best_or_worst and chosen == 0
 
     def axis(self, factor: int, density: float, tail_exponent: float) -> LumpedAxis:
         """Return nodes that are graded away from the spots, the paths of their drift and any ridge."""
         spots, shifts = self.probes[0, :, factor], self._shifts[factor]
-        reach = math.sqrt(2 * tail_exponent) - 0.5
-        low, high = spots.min() + shifts.min() - reach, spots.max() + shifts.max() + reach
+        margin = math.sqrt(2 * tail_exponent) - 0.5
+        low, high = spots.min() + shifts.min() - margin, spots.max() + shifts.max() + margin
         foci = [Focus(spots.min() + shifts.min() / 2, spots.max() + shifts.max() / 2, _SPOT_WIDTH)]
         foci += self._sharp_foci(factor, _SPOT_WIDTH)
         ridge = None if factor else self._ridge
@@ -129,7 +139,7 @@ class TwoAssetGrid(ExerciseGrid):
                 foci.append(Focus(tip, tip, _TIP_WIDTH))
                 density *= _SHARED_DENSITY
         anchors = anchors_within(low, high, [] if ridge is None else [ridge])
-        # A cell must also be short enough for a quadratic to follow the exponential.
+        # A cell must also be short enough for a quadratic to approximate S = eˣ.
         least_density = np.abs(self._frame[:, factor]).max() / 2
         nodes = graded_axis(foci, anchors, density=_DENSITIES[factor] * density, least_density=least_density)
         return LumpedAxis(nodes, ridge)
@@ -174,18 +184,18 @@ class TwoAssetGrid(ExerciseGrid):
             x.nodes[i, None] + x.widths[i] * points, y.nodes[j, None] + y.widths[j] * points
         )
         rows, columns = 2 * i[:, None, None] + np.arange(3)[:, None], 2 * j[:, None, None] + np.arange(3)
-        missed = weights.T @ self.problem.payoff(*samples) @ weights
-        missed -= payoff[rows, columns] * np.outer(simpson, simpson)
+        correction = weights.T @ self.problem.payoff(*samples) @ weights
+        correction -= payoff[rows, columns] * np.outer(simpson, simpson)
         start = payoff.copy()
         areas = (x.widths[i] * y.widths[j])[..., None]
-        np.add.at(start, (rows, columns), missed * areas / (x.masses[rows] * y.masses[columns]))
-        return start, np.where(self._left_out(payoff, x), -np.inf, payoff)
+        np.add.at(start, (rows, columns), correction * areas / (x.masses[rows] * y.masses[columns]))
+        return start, np.where(self._without_obstacle(payoff, x), -np.inf, payoff)
 
-    def _left_out(self, payoff: Array, x: LumpedAxis) -> Array:
-        """Return the points without an obstacle.
+    def _without_obstacle(self, payoff: Array, x: LumpedAxis) -> Array:
+        """Tell at which points the obstacle is left out.
 
-        Beside the strike it would cut off the first ripples, and so add value. The boundary soon leaves that
-        margin, except along a ridge that is exercised.
+        Beside the strike it would clip the oscillations of the first steps, and so bias the price upwards.
+        The exercise boundary soon leaves that margin, except along a ridge that is exercised.
         """
         worthless = payoff <= 0
         if not self._exercised_ridge:

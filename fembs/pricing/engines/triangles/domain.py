@@ -30,9 +30,10 @@ _MAX_EXTRA_EXPONENT = 60
 
 
 class Level(NamedTuple):
-    """A discretisation. `density` scales the cells, and one path in e^`tail_exponent` leaves the domain.
+    """One level of refinement.
 
-    `rank` counts the levels before it, if each is to have more steps in each interval.
+    `density` scales the number of cells, and paths leave the domain with a probability of about
+    e^(−`tail_exponent`). `rank` is the number of levels before it, or 0 if its steps need not grow with that.
     """
 
     degree: int
@@ -53,13 +54,17 @@ class TwoFactorDomain(ABC):
     Attributes
     ----------
     size : float
-        The amount of money at stake, to which errors are in proportion.
+        The size of the contract in money, to which errors are in proportion.
     variation : float
-        The amount by which the payoff changes within reach of the states.
+        The amount by which the payoff changes within about two standard deviations of the states.
     singular : bool
         Whether the solution is too rough for the error to fall steadily with the degree.
-    travel : float
-        How many of its own widths the drift carries a kink.
+    erratic : bool
+        Whether it is so rough that two levels often agree by chance.
+    peclet : float
+        A Péclet number: the distance by which a kink drifts, over the width to which it spreads.
+    rising : bool
+        Whether the diagonals of the grid's cells go up to the right.
     """
 
     boundary: str | None = None
@@ -67,11 +72,11 @@ class TwoFactorDomain(ABC):
     erratic = False
     bounded_error = True
     """Whether a built-in payoff's error on the boundary is of the order of `size`."""
-    travel: float
+    peclet: float
 
     def __init__(self, problem: TwoFactorProblem, states: Array) -> None:
         self.problem, self.states = problem, states
-        self.early = problem.option.exercise is not None
+        self.early_exercise = problem.option.exercise is not None
         payoffs = problem.pays(self.nearby())
         self.size = max(problem.scale, float(np.abs(payoffs).max()))
         self.variation = max(float(np.ptp(payoffs)), problem.scale / 100)
@@ -91,7 +96,7 @@ class TwoFactorDomain(ABC):
 
     @abstractmethod
     def around(self, distance: float) -> Array:
-        """Return y for each state and for some about so many widths of detail away, as (probe, state, 2)."""
+        """Return y for each state and for points about `distance` widths from it, as (probe, state, 2)."""
 
     @abstractmethod
     def position(self, y: Array) -> Array:
@@ -99,7 +104,7 @@ class TwoFactorDomain(ABC):
 
     @abstractmethod
     def truncation(self, tail_exponent: float) -> float:
-        """Return roughly what the payoff is worth on the paths that leave the domain of a tail_exponent."""
+        """Return roughly the truncation error of the domain with that tail exponent."""
 
     def nonlinearity(self, spots: Array) -> float:
         """Return the sum of |S² ∂²g/∂S²| over some spots, by second differences of the payoff g.
@@ -111,7 +116,7 @@ class TwoFactorDomain(ABC):
         return float(np.abs(differences).sum())
 
     def extra_exponent(self, tail_exponent: float) -> float:
-        """Return how much wider the domain must be if the payoff grows: infinite if no width will do."""
+        """Return what a growing payoff adds to the tail exponent; infinity if no domain is wide enough."""
         if self.problem.standard and self.bounded_error:
             return 0.0
         allowed, extra = self.size * math.exp(-tail_exponent), 0
@@ -129,7 +134,7 @@ class TwoFactorDomain(ABC):
         return extra
 
     def probes(self, distance: float) -> Array:
-        """Return `around` as states."""
+        """Return the points of `around` as states."""
         probes = TwoFactorEquation(self.problem).state(self.position(self.around(distance)))
         probes[0] = self.states
         return probes
@@ -148,4 +153,4 @@ class TwoFactorDomain(ABC):
         mesh = dataclasses.replace(mesh, points=self.position(y))
         # The payoff is integrated exactly on any mesh, but early exercise works at the nodes.
         lines = self.problem.mesh_lines
-        return align(mesh, TwoFactorEquation(self.problem), lines) if self.early else mesh
+        return align(mesh, TwoFactorEquation(self.problem), lines) if self.early_exercise else mesh

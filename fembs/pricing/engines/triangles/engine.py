@@ -1,4 +1,4 @@
-"""The engine for any model with two factors: `solve` itself, refined on a domain that the paths show."""
+"""The engine for any model with two factors, on a domain that is found from the paths of the state."""
 
 import math
 from collections.abc import Iterator
@@ -14,14 +14,18 @@ from ...refinement import Attempt, Delegate, Engine
 from .domain import AROUND, Level, TwoFactorDomain
 from .levels import triangle_attempts
 
+# All are empirical.
 _DENSITY = 0.6
-"""Cells to a unit of graded measure. It is empirical."""
-
-_SAMPLES, _ROUGH, _MOST_BREAKS = 2000, 1e-4, 4
+"""The `density` of `graded_axis`."""
+_SAMPLES = 2000
+"""The points on each axis at which the coefficients are searched for jumps and kinks."""
+_ROUGH = 1e-4
+"""The relative fourth difference that counts as one."""
+_MOST_BREAKS = 4
 _WIDTH_AT_A_BREAK = 0.02
-"""In standard deviations. It is empirical."""
+"""The width of the grading there, in standard deviations."""
 _LONGEST_LOG_CELL = 2.0
-"""A cell has to be short enough for a polynomial to follow the exponential."""
+"""A cell in log S has to be short enough for a polynomial to approximate S = eˣ."""
 
 
 class PathDomain(TwoFactorDomain):
@@ -38,7 +42,7 @@ class PathDomain(TwoFactorDomain):
         super().__init__(problem, states)
         self.size *= self._paths.compounding
         self.rising = problem.correlation >= 0
-        self.travel = float((self._paths.drifts / self._paths.deviations).max())
+        self.peclet = float((self._paths.drifts / self._paths.deviations).max())
         # A bound at which the diffusion vanishes, or a barrier's corner, may make the solution singular.
         self.singular |= bool((self._ends(10.0) == self._limits).any())
         if problem.barrier:
@@ -53,7 +57,7 @@ class PathDomain(TwoFactorDomain):
         """Find the worst jumps and kinks on an axis through the centre, by fourth differences."""
         problem, (low, high) = self.problem, self._paths.range(3.0)[factor]
         x = np.tile(problem.position_of(problem.centre), (_SAMPLES, 1))
-        # The ends are left out, since a root on a bound is no fault.
+        # The ends are left out, since a coefficient such as √v is singular on its bound anyway.
         x[:, factor] = low + (high - low) * np.linspace(0.01, 0.99, _SAMPLES)
         times = np.array([[0.1], [0.5], [0.9]]) * problem.maturity
         roughness = np.zeros(_SAMPLES - 4)
@@ -78,7 +82,7 @@ class PathDomain(TwoFactorDomain):
         if self.problem.barrier_lines:
             ends[0] = self.problem.beyond_barriers(*ends[0])
         elif self.problem.barrier:
-            # A barrier that paths do not reach is meshed to all the same.
+            # The domain ends at a barrier even if paths do not get there.
             ends[0] = np.where(
                 [level is None for level in (self.problem.barrier.lower, self.problem.barrier.upper)],
                 ends[0],
@@ -113,7 +117,7 @@ class PathDomain(TwoFactorDomain):
         return axes[0], axes[1]
 
     def around(self, distance: float) -> Array:
-        """Return points up to so many standard deviations from each state, and within the limits."""
+        """Return points up to `distance` standard deviations from each state, and within the limits."""
         x = self._x + distance * self._paths.deviations * AROUND[:, None]
         return np.clip(x, (self._x + self._limits[:, 0]) / 2, (self._x + self._limits[:, 1]) / 2)
 
@@ -125,11 +129,8 @@ class PathDomain(TwoFactorDomain):
         """Return the largest payoff on the boundary, times the chance of getting there."""
         first, second = (np.linspace(low, high, 17) for low, high in self._ends(tail_exponent))
         states = self.problem.state_at(np.stack(np.meshgrid(first, second), axis=-1))
-        return (
-            float(np.abs(self.problem.pays(states)).max())
-            * self._paths.compounding
-            * math.exp(-tail_exponent)
-        )
+        largest = float(np.abs(self.problem.pays(states)).max())
+        return largest * self._paths.compounding * math.exp(-tail_exponent)
 
 
 class TriangleEngine(Engine):

@@ -12,8 +12,9 @@ from ....util.arrays import Array
 _CONTRACTION = 0.6
 """Differences that fall by this ratio sum to 1.5 times the last, which every `factor` below covers."""
 _SCANNED_POINTS = 2_000_000
+"""The points at which a user's payoff is compared with its interpolant."""
 _ONE_SIDED = 8.0
-"""An interpolant that sees a feature errs both ways. This ratio of its two errors shows that it does not."""
+"""A peak that the nodes miss makes the interpolant err on one side only: by this empirical ratio or more."""
 
 
 class Convergence(NamedTuple):
@@ -42,14 +43,14 @@ ERRATIC = Convergence(3.0, 4.0, 0.5, 1e-4)
 """Two levels often agree by chance if a coefficient jumps, or a barrier meets an unweighted bound."""
 BERMUDAN = Convergence(1.5, 4.0, 10.0, 1e-3)
 AMERICAN = Convergence(1.5, 4.0, 3.0, 1e-3)
-"""An exercise boundary cuts the cells at random."""
+"""Convergence is irregular at an exercise boundary, whose position in the cells changes with the level."""
 
 
 def discretisation_error(differences: Sequence[Array], kind: Convergence, variation: float) -> Array:
     """Return the error of the last level: infinite where the levels have not begun to converge.
 
     `differences` are those between successive levels, at each state, and `variation` is the amount of
-    money by which the payoff changes within reach of the states.
+    money by which the payoff changes near the states.
     """
     *earlier, last = differences
     unproven = np.where(last <= kind.unproven_share * variation, kind.unproven_factor * last, np.inf)
@@ -78,7 +79,7 @@ def quadrature_error(space: CellGalerkin, states: Array) -> Array:
 
 
 def _at_states(space: CellGalerkin, errors: Array, states: Array) -> Array:
-    """Return the largest of the cells' errors, each times a generous chance of getting to the cell."""
+    """Return the largest of the cells' errors, each times a bound on the probability of getting there."""
     problem = space.equation.problem
     spots = space.equation.position(states)[:, : problem.assets]
     bound = np.zeros(len(states))

@@ -38,15 +38,16 @@ from .errors import (
     unseen_exercise,
 )
 
+# All are empirical.
 _MAX_UNKNOWNS = 120_000
 _MAX_WORK = 8e7
 """Unknowns times solves, beyond which no finer level is tried: about half a minute."""
 _SOLVES_IN_A_FACTORISATION = 30
 _ROUNDING = 1e-12
 _SHORT_INTERVAL = 0.01
-"""The share of the maturity below which the error of one step is negligible. It is empirical."""
+"""The fraction of the maturity below which the error of one step is negligible."""
 _LEAST_PROGRESS = 0.7
-"""Refinement is given up if an error that levels share passes `tol` and falls by less than this ratio."""
+"""Refinement stops if `other_errors` exceed `tol`, and fall by less than this ratio from level to level."""
 
 
 class _Levels:
@@ -60,12 +61,15 @@ class _Levels:
         self.domain, self.problem, self.tol = domain, domain.problem, tol
         if not self.problem.steady:
             # Each step then costs a factorisation, and the single pole needs a constant operator.
-            self.solves_per_step = _SOLVES_IN_A_FACTORISATION * (1 if self.problem.schedule.american else 4)
-            self.scheme = self.scheme if self.problem.schedule.american else FrozenRadau(accuracy=tol / 100)
+            if self.problem.schedule.american:
+                self.solves_per_step = _SOLVES_IN_A_FACTORISATION
+            else:
+                self.solves_per_step = 4 * _SOLVES_IN_A_FACTORISATION
+                self.scheme = FrozenRadau(accuracy=tol / 100)
         self._digits = min(max(math.log10(domain.size / tol), 2.0), 12.0)
         self._stops = self.problem.maturity - np.array(self.problem.stops[::-1])
         self._probes, self._sharp = domain.probes(self.probe_distance), np.empty((0, 2))
-        self._first = 0 if domain.early else int(min(max(self._digits - 4, 0), 5))
+        self._first = 0 if domain.early_exercise else int(min(max(self._digits - 4, 0), 5))
         self._first_exponent = math.log(10) * self._digits + 1
         extra = domain.extra_exponent(self._first_exponent)
         self._bounded = math.isfinite(extra)
@@ -83,7 +87,7 @@ class _Levels:
         return self._first_exponent + self._extra_exponent + 0.7 * (index - self._first)
 
     def other_errors(self, level: Level, solution: TwoFactorSolution) -> Array | float:
-        """Return the errors that levels may share: of the domain, of rounding, and of a user's payoff."""
+        """Return the errors that levels may have in common: of truncation, rounding and a user's payoff."""
         if not self._bounded:
             return math.inf
         error = self.domain.size * (math.exp(self._extra_exponent - level.tail_exponent) / 4 + _ROUNDING)
@@ -91,20 +95,20 @@ class _Levels:
             return error
         space, states = solution.discretisation, self.domain.states
         assert isinstance(space, CellGalerkin)
-        unseen = unseen_exercise(space, states) if self.domain.early else 0.0
+        unseen = unseen_exercise(space, states) if self.domain.early_exercise else 0.0
         return error + quadrature_error(space, states) + unseen
 
     def level(self, index: int) -> Level:
-        fewest = 2.2 * max(1, self.domain.travel / 2)
+        fewest = 2.2 * max(1, self.domain.peclet / 2)
         # Levels with the same steps would share their error in time, and no difference would show it.
         steps = math.ceil(max(fewest * 1.3**index, fewest + index))
         tail_exponent, rank = self._tail_exponent(index), index - self._first
-        if self.domain.early:
+        if self.domain.early_exercise:
             return Level(min(4 + index, 6), 1.2 * 1.4**index, steps, tail_exponent, rank)
         return Level(min(4 + index, 10), 1.04**index * 1.2 ** max(index - 4, 0), steps, tail_exponent, rank)
 
     def _counts(self, steps: int) -> Array:
-        """Share a level's steps among the intervals."""
+        """Divide a level's steps among the intervals between the dates."""
         counts = np.ceil(steps * np.sqrt(np.diff(self._stops) / self._stops[-1])).astype(int)
         if self.problem.schedule.barrier_dates:
             # Each date makes a jump, which needs steps however short its interval is.
@@ -118,7 +122,7 @@ class _Levels:
             # Rounding may give an interval the same steps at two levels, which would hide their error.
             grows = (np.diff(self._stops) > _SHORT_INTERVAL * self._stops[-1]) | bool(schedule.barrier_dates)
             counts = np.maximum(counts, self._counts(self.level(self._first).steps) + level.rank * grows)
-        # Today's price has had only the last interval in which to lose the kink of an exercise.
+        # Only the last interval smooths the kink of the earliest exercise date, so it gets all the steps.
         counts[-1] = level.steps
         return list(map(Steps, self._stops[:-1], self._stops[1:], counts.tolist()))
 
@@ -154,12 +158,18 @@ class _Levels:
 
     def solutions(self) -> Iterator[tuple[Level, TwoFactorSolution, Array]]:
         """Yield finer and finer solutions, each with the error of its discretisation, while affordable."""
-        kind = BERMUDAN if self.domain.early else SINGULAR if self.domain.singular else SMOOTH
-        kind = ERRATIC if self.domain.erratic else kind
+        if self.domain.erratic:
+            kind = ERRATIC
+        elif self.domain.early_exercise:
+            kind = BERMUDAN
+        else:
+            kind = SINGULAR if self.domain.singular else SMOOTH
         index, differences = self._first, []
         previous = self.probe(self.solve(self.level(index)))
-        while self.affordable(level := self.level(index := index + 1)):
-            values = self.probe(solution := self.solve(level))
+        while self.affordable(level := self.level(index + 1)):
+            index += 1
+            solution = self.solve(level)
+            values = self.probe(solution)
             differences.append(np.abs(values - previous).max(axis=0))
             yield level, solution, discretisation_error(differences, kind, self.domain.variation)
             previous = values
@@ -177,7 +187,7 @@ class _AmericanLevels(_Levels):
 
     def level(self, index: int) -> Level:
         return Level(
-            3, 1.7 * 1.5**index, math.ceil(50 * max(1, self.domain.travel / 3)), self._tail_exponent(index)
+            3, 1.7 * 1.5**index, math.ceil(50 * max(1, self.domain.peclet / 3)), self._tail_exponent(index)
         )
 
     def _sharpen(self) -> None:
@@ -198,7 +208,7 @@ class _AmericanLevels(_Levels):
             return known[level]
 
         def in_time(index: int, steps: int) -> Array:
-            # Half the steps leave from 2.5 to 4 times the error.
+            # Halving the steps multiplies the error by 2.5 to 4, so it is at most 2/3 of this difference.
             return 0.75 * np.abs(values(index, steps) - values(index, steps // 2)).max(axis=0)
 
         index, differences = self._first + 1, []
@@ -211,7 +221,8 @@ class _AmericanLevels(_Levels):
             if more and self.affordable(level._replace(steps=2 * steps)):
                 steps *= 2
                 continue
-            known[level] = self.probe(solution := self.solve(level))
+            solution = self.solve(level)
+            known[level] = self.probe(solution)
             differences.append(np.abs(known[level] - values(index - 1, steps)).max(axis=0))
             in_space = discretisation_error(differences, AMERICAN, self.domain.variation)
             yield level, solution, in_time(index, steps) + in_space
@@ -221,17 +232,18 @@ class _AmericanLevels(_Levels):
 def triangle_attempts(domain: TwoFactorDomain, tol: float) -> Iterator[Attempt]:
     """Refine the space, the steps and the domain, until the error stops falling.
 
-    The change from the level before bounds the error of that level, and is given for the finer one.
+    The error estimate is the change from the level before. That measures the coarser level's error, so it is
+    cautious for the finer.
     """
     levels = (_AmericanLevels if domain.problem.schedule.american else _Levels)(domain, tol)
-    least, setbacks, last_shared = math.inf, 0, math.inf
+    least, levels_without_gain, last_shared = math.inf, 0, math.inf
     for level, solution, error in levels.solutions():
         shared = levels.other_errors(level, solution)
         error = error + shared
         value = solution.profile(0.0).value(domain.states)
         yield Attempt(value, error, partial(_finished, levels, level, solution, error))
-        setbacks = 0 if error.max() <= least else setbacks + 1
-        stalled = setbacks >= 2 and solution.stats.unknowns > _MAX_UNKNOWNS / 10
+        levels_without_gain = 0 if error.max() <= least else levels_without_gain + 1
+        stalled = levels_without_gain >= 2 and solution.stats.unknowns > _MAX_UNKNOWNS / 10
         stuck = np.max(shared) > tol and np.max(shared) >= _LEAST_PROGRESS * last_shared
         if stalled or stuck:
             return
