@@ -103,7 +103,8 @@ class CarryProblem(AssetProblem):
 
     def log_growth(self, t: float | Array) -> Array:
         """Return ∫ (r − qᵢ) dt from today to t, with the factors on a last axis; 0 for a variance."""
-        growth, interest = np.zeros((*np.shape(t), 2)), self.rate.integral(t)
+        growth = np.zeros((*np.shape(t), 2))
+        interest = self.rate.integral(t)
         for asset, each in enumerate(self.yields):
             growth[..., asset] = interest - each.integral(t)
         return growth
@@ -194,7 +195,8 @@ class CurvePaths(FarField):
         The four arrays are the times, their discount factors, and the a and b such that a spot S at time t
         has become max(aS − b, 0) by then.
         """
-        problem, schedule = self.problem, self.problem.schedule
+        problem = self.problem
+        schedule = self.problem.schedule
         paid = {date: each for date, each in schedule.dividends.items() if date > t}
         before = [
             date for date in {*schedule.exercise_dates, *paid} if date > t and schedule.may_exercise(date)
@@ -202,9 +204,11 @@ class CurvePaths(FarField):
         after = [problem.maturity, *(date for date in paid if date >= schedule.american_from)]
         if schedule.american:
             (before if schedule.american_from > t else after).append(max(t, schedule.american_from))
-        times, is_after = np.array(before + after), np.arange(len(before) + len(after)) >= len(before)
+        times = np.array(before + after)
+        is_after = np.arange(len(before) + len(after)) >= len(before)
         growth = problem.log_growth(np.array([t, *paid, *times]))
-        slopes, drops = np.exp(growth[-len(times) :] - growth[0]), np.zeros((len(times), 2))
+        slopes = np.exp(growth[-len(times) :] - growth[0])
+        drops = np.zeros((len(times), 2))
         for at_date, (date, dividends) in zip(growth[1:, 0], paid.items(), strict=False):
             passed = (times > date) | ((times == date) & is_after)
             for dividend in dividends:
@@ -230,7 +234,8 @@ class CurvePaths(FarField):
 
     def derivatives(self, states: Array, t: float) -> Derivatives:
         """Return the values with their derivatives."""
-        problem, candidates = self.problem, self._exercise_times(t)
+        problem = self.problem
+        candidates = self._exercise_times(t)
         best = self._discounted_payoffs(states, *candidates[1:]).argmax(axis=0)
         time, discount, slopes, drops = (each[best] for each in candidates)
         later = slopes * states - drops

@@ -138,7 +138,8 @@ class ForwardPaths(FarField):
 
     def _waits(self, t: float) -> Array:
         """Return the time from t until each opportunity to exercise."""
-        schedule, maturity = self.problem.schedule, self.problem.maturity
+        schedule = self.problem.schedule
+        maturity = self.problem.maturity
         times = [maturity, *(date for date in schedule.exercise_dates if date > t)]
         if schedule.american:
             times += np.linspace(max(t, schedule.american_from), maturity, self._exercise_count)[:-1].tolist()
@@ -155,7 +156,8 @@ class ForwardPaths(FarField):
 
     def derivatives(self, states: Array, t: float) -> Derivatives:
         """Return the values with their derivatives."""
-        model, waits = self.problem.model, self._waits(t)
+        model = self.problem.model
+        waits = self._waits(t)
         wait = waits[self._discounted_payoffs(states, waits).argmax(axis=0)]
         growth = np.exp(np.outer(wait, model.carries))
         partials = np.exp(-model.rate * wait) * self.problem.payoff.derivatives(*(growth * states).T)

@@ -18,7 +18,8 @@ def within_bounds(
     The Greeks are projected only if `proportional`, which means that each spot at expiry is today's spot
     times a random factor that does not depend on it.
     """
-    payoff, barrier = problem.payoff, problem.barrier
+    payoff = problem.payoff
+    barrier = problem.barrier
     if not isinstance(payoff, IndexPayoff) or not isinstance(payoff.payoff, StrikePayoff):
         return derivatives
     inner = payoff.payoff

@@ -203,7 +203,8 @@ def stochastic_vol_form(
     spots, v = np.moveaxis(equation.state(fit.points), -1, 0)
     vol = problem.local_vol(sampled_spots, t) / (sampled_spots if in_log else 1.0)
     a22, b2, cross = problem.variance_terms(v, in_log=1 in equation.logarithms)
-    a11, rate = v / 2 * fit.values(vol**2), float(problem.rate(t))
+    a11 = v / 2 * fit.values(vol**2)
+    rate = float(problem.rate(t))
     carry = rate - float(problem.yields[0](t))
     keywords = {
         "a11": a11,

@@ -28,10 +28,12 @@ def slow_convergence_error(differences: Sequence[Array], tol: float, scale: floa
 
     Where the differences fall faster, or d is far below `tol`, the result is 0.
     """
-    last, negligible = differences[-1], tol / 100
+    last = differences[-1]
+    negligible = tol / 100
     if len(differences) == 1:
         return np.where(last <= negligible, 0.0, np.inf)
-    before, larger = differences[-2], np.maximum(last, differences[-2])
+    before = differences[-2]
+    larger = np.maximum(last, differences[-2])
     ratio = last / np.maximum(before, 1e-300 + last / 2)
     capped_ratio = np.minimum(ratio, _SLOWEST_RATIO)
     plateau = larger <= np.max(differences, axis=0, initial=_COARSE_ERROR * scale) / _PLATEAU_SAFETY

@@ -46,7 +46,8 @@ class AsianProblem(AveragingProblem, BlackScholesProblem):  # type: ignore[misc]
     def _read_vol(self) -> TermStructure:
         if not callable(self.model.vol):
             return FlatCurve(self.model.vol * self.model.vol)
-        level, until = self.landmark, self.last_fixing
+        level = self.landmark
+        until = self.last_fixing
         # Check the vol first, so that an error message names "vol" and not its square.
         self.vol(level, np.linspace(0, self.maturity, 33))
         variance = curve("the square of vol", lambda t: self.vol(level + 0 * t, t) ** 2, self.maturity)
@@ -66,7 +67,8 @@ class AsianProblem(AveragingProblem, BlackScholesProblem):  # type: ignore[misc]
 
     def market_at(self, t: float) -> Market:
         """Return the rates and the forward at time t."""
-        rate, discount = float(self.rate(t)), float(self.discount(t, self.maturity))
+        rate = float(self.rate(t))
+        discount = float(self.discount(t, self.maturity))
         if t >= self.last_fixing:
             return Market(rate, 0.0, 0.0, discount, 1.0)
         growth = float(self.forward.after(t) / self.forward.of_spot(t)) / self.schedule.fraction_after(t)
@@ -107,7 +109,8 @@ class AsianProblem(AveragingProblem, BlackScholesProblem):  # type: ignore[misc]
 
     def sensitivity_units(self) -> dict[str, float]:
         """Return the changes in the volatility and in the rate that move the price appreciably."""
-        deviation, period = min(self.average_deviation or 1e-2, 1.0), self.last_fixing or self.maturity or 1.0
+        deviation = min(self.average_deviation or 1e-2, 1.0)
+        period = self.last_fixing or self.maturity or 1.0
         return {"vol": deviation / math.sqrt(period), "rate": deviation / max(self.maturity, deviation)}
 
 

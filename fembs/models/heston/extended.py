@@ -49,7 +49,8 @@ class ExtendedHestonProblem(StochasticVolProblem):
 
     def _read_terms(self, option: Option) -> None:
         super()._read_terms(option)
-        self.variance, self.weight_power = self.model.v0, weight_power(self.model)
+        self.variance = self.model.v0
+        self.weight_power = weight_power(self.model)
 
     def given_yields(self) -> list[Rate]:
         """Return the dividend yield, in a list."""
@@ -87,7 +88,8 @@ class ExtendedHestonProblem(StochasticVolProblem):
 
     def variance_terms(self, v: Array, *, in_log: bool) -> tuple[Array | float, Array | float, Array]:
         """Return the terms of dv = κ(θ − v) dt + ξ√v dW, with the weight v^`weight_power`."""
-        model, xi = self.model, self.model.vol_of_vol
+        model = self.model
+        xi = self.model.vol_of_vol
         drift = model.kappa * (model.theta - v) - xi**2 / 2 * (1 + self.weight_power)
         return xi**2 / 2 * v, drift, model.correlation * xi * v
 
@@ -140,7 +142,8 @@ class ExtendedHestonProblem(StochasticVolProblem):
 
     def diffusion_range(self, spots: Array, tail_exponent: float) -> tuple[Array, Array]:
         """Return the range of the plain model, measured in z = ∫ dS / (S L) in place of log S."""
-        (x, leverages), typical = self._table, self._leverage_near(self.scale)
+        x, leverages = self._table
+        typical = self._leverage_near(self.scale)
         down, up = log_spot_range(self._plain(typical), self.maturity, tail_exponent)
         if self.model.leverage is None:
             return spots * math.exp(-down), spots * math.exp(up)
@@ -163,7 +166,8 @@ class ExtendedHestonProblem(StochasticVolProblem):
 
     def variance_nodes(self, ends: Array, density: float, shrink: float, cells: int | None = None) -> Array:
         """Return variances that are graded towards 0, where a kink is singular, and towards the mean path."""
-        model, mean = self.model, self.typical_variance()
+        model = self.model
+        mean = self.typical_variance()
         corner = finest_detail(self._plain(1.0), self.maturity)[1] / shrink / (8 if self.barrier else 2)
         deviation = variance_deviation(model, self.maturity, mean)
         low, high = sorted([model.v0, mean])

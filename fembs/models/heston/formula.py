@@ -44,15 +44,18 @@ def _frequencies(model: Heston, tau: float, variance: float, moneyness: float) -
     if panel_counts[-1] > _MAX_PANELS or exponent.real[-1] > _NEGLIGIBLE_EXPONENT:
         raise InputError(f"Heston's integral dies out too slowly at variance {variance:g}; use price()")
     edges = np.interp(np.arange(panel_counts[-1] + 1), panel_counts, edges)
-    (points, weights), half = leggauss(20), np.diff(edges)[:, None] / 2
+    points, weights = leggauss(20)
+    half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (points + 1)).ravel(), (half * weights).ravel()
 
 
 def lewis_integral(problem: ConstantCarryProblem, model: Heston, states: Array, tau: float) -> Derivatives:
     """Return the value and its derivatives, from Lewis's integral for min(S, K) and its slope in K."""
     payoff = problem.option.payoff
-    (cash, shares), strike = payoff.line, payoff.strike
-    growth, discount = math.exp(model.carries[0] * tau), math.exp(-model.rate * tau)
+    cash, shares = payoff.line
+    strike = payoff.strike
+    growth = math.exp(model.carries[0] * tau)
+    discount = math.exp(-model.rate * tau)
     derivatives = problem.far_field.derivatives(states, problem.maturity - tau)
     live = np.flatnonzero((states[:, 0] * strike > 0) & (states[:, 1] + model.kappa * model.theta > 0))
     # In order of variance, since the integrand decays sooner at a higher one.
@@ -61,7 +64,8 @@ def lewis_integral(problem: ConstantCarryProblem, model: Heston, states: Array, 
         widest = np.abs(np.log(states[live, 0] * growth / strike)).max()
         u, weights = _frequencies(model, tau, states[live[0], 1], widest)
         some, live = np.split(live, [min(1 + 1_000_000 // len(u), 512)])
-        (spot, variance), power = states[some].T, 0.5 + 1j * u
+        spot, variance = states[some].T
+        power = 0.5 + 1j * u
         level, slope = _exponents(model, u, tau)
         integrands = np.exp(
             np.outer(np.log(spot * growth / strike), power) + level + np.outer(variance, slope)

@@ -125,7 +125,8 @@ class Heston(ConstantCarryModel):
 
     def coefficients(self, spot: float | Array, v: float | Array, t: float | Array) -> tuple[Any, Any, Any]:  # type: ignore[override]
         """Return ((r − q) S, κ(θ − v)), (L√v S, ξ√v) and r."""
-        rate, vol = rate_at(self.rate, t), np.sqrt(v) * spot
+        rate = rate_at(self.rate, t)
+        vol = np.sqrt(v) * spot
         if self.leverage is not None:
             # A leverage may be singular at S = 0, where it has no effect.
             vol = vol * self.leverage(spot + (spot == 0), t)

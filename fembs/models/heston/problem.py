@@ -57,7 +57,9 @@ class HestonProblem(SpotAndVarianceProblem, ConstantCarryProblem):
 
     def default_box(self) -> Array:
         """Return the ends of the spot and of the variance, as rows."""
-        model, maturity, starts = self.model, self.maturity, self.starts
+        model = self.model
+        maturity = self.maturity
+        starts = self.starts
         margins = log_spot_range(model, maturity, _TAIL_EXPONENT) + abs(model.carries[0]) * maturity
         down, up = np.maximum(margins, _MIN_MARGIN)
         levels = [*np.where(starts > 0, starts, self.scale)[:, 0], self.scale]
@@ -67,9 +69,11 @@ class HestonProblem(SpotAndVarianceProblem, ConstantCarryProblem):
 
     def spot_and_variance_foci(self) -> tuple[list[Focus], list[Focus]]:
         """Return where a mesh has to be fine, in log S and in v."""
-        model, maturity = self.model, self.maturity
+        model = self.model
+        maturity = self.maturity
         width, low_variance = finest_detail(model, maturity)
-        carry, total = model.carries[0] * maturity, model.total_variance(maturity)
+        carry = model.carries[0] * maturity
+        total = model.total_variance(maturity)
         kinks = [math.log(level) for _, _, level in self.lines] or [math.log(self.scale)]
         foci = [Focus(x - max(carry, 0), x + max(-carry, 0) + width**2 / 2, width) for x in kinks]
         if self.barrier:

@@ -63,9 +63,12 @@ def _log_moments(model: Heston, maturity: float) -> tuple[Array, Array]:
     sizes = np.geomspace(0.01, 10 / model.deviation(maturity) + 0.02, 48)
     p = np.array([-sizes, 1 + sizes])
     steps = 16
-    step, xi = maturity / steps, model.vol_of_vol
+    step = maturity / steps
+    xi = model.vol_of_vol
     linear = 1 + step * (model.kappa - model.correlation * xi * p)
-    slope, level, finite = 0 * p, 0 * p, linear > 0
+    slope = 0 * p
+    level = 0 * p
+    finite = linear > 0
     for _ in range(steps):
         known = slope + step * p * (p - 1) / 2
         discriminant = linear**2 - 2 * step * xi**2 * known

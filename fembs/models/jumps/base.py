@@ -111,7 +111,8 @@ class JumpLaw(ABC):
     @cached_property
     def _tail_series(self) -> Array:
         """The Legendre series of k on each panel, as (term, panel)."""
-        halves, below = np.diff(self.breaks) / 2, self.breaks[1:] <= 0
+        halves = np.diff(self.breaks) / 2
+        below = self.breaks[1:] <= 0
         series = to_legendre(PANEL_POINTS) @ self.levy_density(self.rule[0]).reshape(-1, PANEL_POINTS).T
         for _ in range(2):
             # Summing from the far end of each side keeps the tail's relative accuracy.
@@ -124,7 +125,8 @@ class JumpLaw(ABC):
         return series
 
     def _integrated_tail(self, y: Array) -> Array:
-        breaks, series = self.breaks, self._tail_series
+        breaks = self.breaks
+        series = self._tail_series
         panels = np.clip(np.searchsorted(breaks, y) - 1, 0, len(breaks) - 2)
         local = 2 * (y - breaks[panels]) / np.diff(breaks)[panels] - 1
         # Clenshaw's recurrence, which gathers one term at a time to spare memory.

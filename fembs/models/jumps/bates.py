@@ -60,7 +60,8 @@ class WithJumps(TwoFactorProblem):
 
     def drifted(self, foci: list[Focus]) -> list[Focus]:
         """Stretch the foci of the kinks, which come first in the list, along the compensator's drift."""
-        kinks, drift = len(self.lines) or 1, self.jump_drift
+        kinks = len(self.lines) or 1
+        drift = self.jump_drift
         moved = [Focus(low - max(drift, 0), high - min(drift, 0), width) for low, high, width in foci[:kinks]]
         return moved + foci[kinks:]
 
@@ -83,7 +84,8 @@ class BatesProblem(WithJumps, HestonProblem):
 
     def default_box(self) -> Array:
         """Return the ends of the spot and of the variance, as rows."""
-        box, margin = super().default_box(), self.tails.round_trip(_DOMAIN_EXPONENT)
+        box = super().default_box()
+        margin = self.tails.round_trip(_DOMAIN_EXPONENT)
         levels = [*self.starts[self.starts[:, 0] > 0, 0], self.scale]
         box[0, 0] = min(box[0, 0], min(levels) * math.exp(-margin))
         box[0, 1] = max(box[0, 1], max(levels) * math.exp(min(margin, _MAX_UPPER_MARGIN)))
@@ -97,7 +99,8 @@ class BatesProblem(WithJumps, HestonProblem):
 
 @cell_form.register
 def _(problem: BatesProblem, equation: TwoFactorEquation, fit: CellFit, t: float) -> WeakForm:
-    model, local = problem.model, problem.law.local_part
+    model = problem.model
+    local = problem.law.local_part
     return heston_form(model, equation, model.rate + local.intensity, model.carries[0] - local.drift)
 
 

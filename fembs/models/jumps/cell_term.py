@@ -36,9 +36,12 @@ class CellJumpTerm(NonlocalTerm):
     """
 
     def __init__(self, problem: WithJumps, layers: Sequence[CellLayer]) -> None:
-        self._problem, self._layers = problem, layers
-        space, equation = layers[0].space, layers[0].equation
-        count, vertices = space.degree + 1, equation.state(space.mesh.points)
+        self._problem = problem
+        self._layers = layers
+        space = layers[0].space
+        equation = layers[0].equation
+        count = space.degree + 1
+        vertices = equation.state(space.mesh.points)
         spots = _axis(vertices[:, 0], _MAX_SPOT_POINTS // count)
         nodes = np.log(spots) if equation.coordinates == "log" else log_mesh(spots)
         levels = _axis(vertices[:, 1], _MAX_VARIANCE_POINTS // count)
@@ -52,8 +55,10 @@ class CellJumpTerm(NonlocalTerm):
         if (space.find(inside)[0] < 0).any():
             raise InputError("with jumps the mesh must fill a rectangle in spot and variance; leave mesh out")
         self._samples = space.evaluate(inside, (0, 0))
-        masses, (outside, beyond) = form.weights[form.inside, None], form.beyond
-        self._kernel, self._lines = form.inner / masses, len(variances)
+        masses = form.weights[form.inside, None]
+        outside, beyond = form.beyond
+        self._kernel = form.inner / masses
+        self._lines = len(variances)
 
         nodal = space.nodal()
         if nodal.coefficients is None:
@@ -69,7 +74,8 @@ class CellJumpTerm(NonlocalTerm):
         self._tests = space.mass @ nodal.coefficients
         # The far field does not depend on the variance.
         self._far_states = np.column_stack([np.exp(outside), np.zeros(len(outside))])
-        self._far_kernel, self._along = beyond / masses, along
+        self._far_kernel = beyond / masses
+        self._along = along
 
     def _convolved(self, u: Array) -> Array:
         if np.iscomplexobj(u):
@@ -86,8 +92,11 @@ class CellJumpTerm(NonlocalTerm):
 
     def load(self, tau: float) -> Array:
         """Return the load from the jumps that leave the domain."""
-        problem, states, loads = self._problem, self._far_states, []
-        t, barrier = max(problem.maturity - tau, 0.0), problem.barrier
+        problem = self._problem
+        states = self._far_states
+        loads = []
+        t = max(problem.maturity - tau, 0.0)
+        barrier = problem.barrier
         for layer in self._layers:
             values = layer.far_field.value(states, t)
             if barrier and layer.role.watching:

@@ -121,7 +121,8 @@ class Jumps(JumpLaw):
         values `scanned` at the `sizes` inside it.
         """
         points = gauss(PANEL_POINTS)[0]
-        breaks, pending = [0.0, self._shortest], [(self._shortest, length)]
+        breaks = [0.0, self._shortest]
+        pending = [(self._shortest, length)]
         while pending:
             low, high = pending.pop()
             within = slice(*np.searchsorted(sizes, [low, high]))

@@ -38,7 +38,8 @@ class ExtendedBatesProblem(WithJumps, ExtendedHestonProblem):
 
 @cell_form.register
 def _(problem: ExtendedBatesProblem, equation: TwoFactorEquation, fit: CellFit, t: float) -> WeakForm:
-    (form, terms), local = stochastic_vol_form(problem, equation, fit, t), problem.law.local_part
+    form, terms = stochastic_vol_form(problem, equation, fit, t)
+    local = problem.law.local_part
     stretch = 1.0 if 0 in equation.logarithms else equation.state(fit.points)[..., 0]
     return WeakForm(
         form, {**terms, "b1": terms["b1"] - local.drift * stretch, "rate": terms["rate"] + local.intensity}

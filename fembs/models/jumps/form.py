@@ -37,7 +37,8 @@ def log_mesh(spots: Array) -> Array:
 
 def _outwards(first: float, longest_jump: float, widest: float) -> list[float]:
     """Return the distances from an end of the nodes beyond it, out to the longest jump."""
-    distances, width = [0.0], min(first, widest)
+    distances = [0.0]
+    width = min(first, widest)
     while distances[-1] < longest_jump:
         distances.append(distances[-1] + width)
         width = min(_GROWTH * width, widest if distances[-1] < 20 else 2 * widest)
@@ -66,7 +67,9 @@ class JumpForm:
     """
 
     def __init__(self, law: JumpLaw, nodes: Array, count: int, kinks: Sequence[float] = ()) -> None:
-        self.law, self.count, self.inner_nodes = law, count, nodes
+        self.law = law
+        self.count = count
+        self.inner_nodes = nodes
         first = max(np.diff(nodes)[[0, -1]].max(), 0.1)
         below = nodes[0] - np.array(_outwards(first, -law.breaks[0], math.inf))
         above = nodes[-1] + np.array(_outwards(first, law.breaks[-1], _WIDEST_CELL))
@@ -106,7 +109,8 @@ class JumpForm:
     @cached_property
     def beyond(self) -> tuple[Array, Array]:
         """The log spots outside the domain, and the kernel's matrix from them. Wide cells get more points."""
-        count, cells = max(self.count, _POINTS_BEYOND), np.setdiff1d(range(len(self.nodes) - 1), self._tested)
+        count = max(self.count, _POINTS_BEYOND)
+        cells = np.setdiff1d(range(len(self.nodes) - 1), self._tested)
         rows = dense_form(self.law.kernel, self.nodes, count, self._tested, cells)
         rows = cardinals(gauss(count)[0], self.count).T @ rows.reshape(len(self._tested), count, -1)
         points = gauss_points(self.nodes, count)[0].reshape(-1, count)[cells].ravel()

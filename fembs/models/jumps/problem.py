@@ -66,12 +66,14 @@ class JumpProblem(BlackScholesProblem):
 
     def relative_terms(self, coordinates: Coordinates, x: Array, t: ArrayLike) -> tuple[Any, Any, Any]:
         """Return ½σ², r − q and r, with the local part of the jumps."""
-        (diffusion, carry, rate), local = super().relative_terms(coordinates, x, t), self.law.local_part
+        diffusion, carry, rate = super().relative_terms(coordinates, x, t)
+        local = self.law.local_part
         return diffusion + local.variance / 2, carry - local.drift, rate + local.intensity
 
     def terms(self, spots: Array, t: ArrayLike) -> tuple[Array, Array, Array]:
         """Return ½σ²S², (r − q) S and r, without the jumps, which have no effect on a price linear in S."""
-        (diffusion, drift, rate), local = super().terms(spots, t), self.law.local_part
+        diffusion, drift, rate = super().terms(spots, t)
+        local = self.law.local_part
         return diffusion, drift + local.drift * spots, rate - local.intensity
 
     def check_range(self) -> None:
@@ -114,7 +116,8 @@ class JumpScales(LognormalScales):
 
     def __init__(self, problem: JumpProblem) -> None:
         super().__init__(problem)
-        self._law, self.diffusive = problem.law, self.deviation
+        self._law = problem.law
+        self.diffusive = self.deviation
         self.tails = Tails(problem.law, problem.maturity, self.diffusive)
         self.deviation = self.width_after(1.0)
         self.jump_drift = problem.maturity * problem.law.drift(self.deviation)
@@ -152,11 +155,9 @@ class JumpScales(LognormalScales):
         deviations = math.sqrt(2 * exponent)
         lowest, highest = self.path_range(low, high, deviations)
         first, last = np.clip(np.log(self.outermost_levels), lowest, highest).tolist()
-        first, last, round_trip = (
-            min(first, low),
-            max(last, high),
-            self.tails.round_trip(exponent) + self.drift,
-        )
+        first = min(first, low)
+        last = max(last, high)
+        round_trip = self.tails.round_trip(exponent) + self.drift
         if self._problem.payoff.scale is None or not hasattr(self._problem.payoff, "line"):
             # Nothing says that a user's payoff is straight beyond its kinks.
             return max(lowest, first - 3 * round_trip), highest + self.deviation**2
@@ -179,7 +180,8 @@ class JumpScales(LognormalScales):
 
         If jumps are rare, the paths without any leave a kink as narrow as the diffusion alone would.
         """
-        foci, problem = list(self._features[0]), self._problem
+        foci = list(self._features[0])
+        problem = self._problem
         if NARROWEST < self.diffusive < self.deviation / 2 and self._law.finite_activity:
             kinks = [kink for kink in problem.payoff.kinks if kink > 0]
             width = max(self.diffusive, self.deviation / 5)

@@ -27,7 +27,8 @@ class Tails:
     def __init__(self, law: JumpLaw, maturity: float, deviation: float) -> None:
         total_deviation = math.sqrt(deviation**2 + law.variance * maturity)
         unit = min(max(total_deviation, 1e-6), 1.0)
-        sizes, self._distances = _POWERS / unit, _DISTANCES * unit
+        sizes = _POWERS / unit
+        self._distances = _DISTANCES * unit
         if unit < 0.3:
             # Rare jumps go much further than the standard deviation suggests.
             sizes = np.geomspace(_POWERS[0], sizes[-1], 2 * len(sizes))

@@ -40,11 +40,14 @@ class _LayerJumps:
     """
 
     def __init__(self, problem: JumpProblem, layers: Sequence[IntervalLayer], number: int) -> None:
-        self._problem, self._layer = problem, layers[number]
-        layer, law = self._layer, problem.law
+        self._problem = problem
+        self._layer = layers[number]
+        layer = self._layer
+        law = problem.law
         _check(layer, law.finite_activity)
         self._widest = layers[0] if layer.waiting and layer.role.watching else layer
-        nodes, outer = _log_nodes(layer), _log_nodes(self._widest)
+        nodes = _log_nodes(layer)
+        outer = _log_nodes(self._widest)
         nodes = np.concatenate([outer[outer < nodes[0] - _RAMP], nodes, outer[outer > nodes[-1] + _RAMP]])
         exact = isinstance(layer.space, Galerkin) and layer.equation.coordinates.name == "log"
         count = max(layer.space.degree + (1 if exact else 4), _LEAST_POINTS)
@@ -68,7 +71,8 @@ class _LayerJumps:
         self._is_dense = len(spots) <= _DENSE_POINTS
 
     def _tests(self, spots: Array) -> Matrix:
-        layer, form = self._layer, self._form
+        layer = self._layer
+        form = self._form
         if isinstance(layer.space, Galerkin):
             jacobian = spots * layer.equation.coordinates.position_derivatives(spots)[0]
             tests = form.test(_samples(layer, spots, ~layer.outside(spots) * jacobian)).T
@@ -77,7 +81,8 @@ class _LayerJumps:
             nodes = form.inner_nodes
             x = np.log(np.maximum(layer.equation.state(layer.space.nodes), math.exp(nodes[0])))
             tests = interpolation(nodes, form.count, x).multiply(1 / form.weights[form.inside])
-        tests, conditions = sparse.csr_array(tests), conditions_for(layer.boundary)
+        tests = sparse.csr_array(tests)
+        conditions = conditions_for(layer.boundary)
         for end, edge in layer.space.edges.items():
             # Jumps do nothing to a price that is linear in S.
             if isinstance(conditions[end], ZeroGamma):
@@ -105,8 +110,11 @@ class _LayerJumps:
 
     def load(self, tau: float) -> Array:
         """Return the load from the jumps that leave the domain."""
-        problem, spots, t = self._problem, self._far_spots, max(self._problem.maturity - tau, 0.0)
-        values, barrier = self._layer.far_field.value(spots, t), problem.barrier
+        problem = self._problem
+        spots = self._far_spots
+        t = max(self._problem.maturity - tau, 0.0)
+        values = self._layer.far_field.value(spots, t)
+        barrier = problem.barrier
         if barrier and self._layer.role.watching:
             after = problem.far_field.value(spots, t) if self._layer.waiting else barrier.rebate
             values = np.where(barrier.hit(spots), after, values)
@@ -117,7 +125,8 @@ class _LayerJumps:
     def band(self, start: int) -> Matrix:
         """Return the entries near the diagonal, for a layer whose unknowns begin at `start`."""
         near = (self._test @ self._form.near(_NEAR_CELLS + 2) @ self._trial).tocoo()
-        space, columns = self._layer.space, near.col - start
+        space = self._layer.space
+        columns = near.col - start
         kept = (np.abs(columns - near.row) <= _NEAR_CELLS * space.degrees.min()) & (columns >= 0)
         kept &= columns < space.size
         return sparse.csr_array((near.data[kept], (near.row[kept], near.col[kept])), shape=near.shape)

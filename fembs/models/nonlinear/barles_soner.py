@@ -77,7 +77,8 @@ def _log_factor() -> Function:
     from scipy.interpolate import CubicSpline
 
     logs = _KNOT_SPACING * np.arange(-_KNOTS_EACH_SIDE, _KNOTS_EACH_SIDE + 1)
-    root, factor_root = np.sqrt(np.abs(np.expm1(logs))), np.exp(logs / 2)
+    root = np.sqrt(np.abs(np.expm1(logs)))
+    factor_root = np.exp(logs / 2)
     angle = np.where(logs > 0, np.arcsinh(root), np.arctan2(root, factor_root))
     argument = np.sign(logs) * (root - angle / factor_root) ** 2
     return CubicSpline(np.arcsinh(np.cbrt(argument)), logs)

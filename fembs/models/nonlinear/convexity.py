@@ -60,10 +60,12 @@ def dividend_exceeds_spot(problem: OneFactorProblem, domain: tuple[float, float]
 def _payoff_sign(payoff: BasePayoff, low: float, high: float) -> int:
     splits = np.array([split for split in payoff.splits if low < split < high])
     spots: Array = np.union1d(np.geomspace(low, high, _SAMPLES), np.outer(splits, 1 + _BESIDE_A_KINK))
-    values, widths = payoff(spots), np.diff(spots)
+    values = payoff(spots)
+    widths = np.diff(spots)
     slopes = np.diff(values) / widths
     noise = _ROUNDING * (np.abs(values[1:]) + spots[1:] * np.abs(slopes)) / widths
-    bends, allowed = np.diff(slopes), noise[1:] + noise[:-1]
+    bends = np.diff(slopes)
+    allowed = noise[1:] + noise[:-1]
     if (bends >= -allowed).all():
         return 1
     return -1 if (bends <= allowed).all() else 0

@@ -36,7 +36,8 @@ class Leland(TwoValuedVol):
     @property
     def variances(self) -> tuple[float, float]:
         """σ² for a negative gamma, and for a positive one."""
-        variance, cost = self.vol * self.vol, SIDES[self.side] * self.number
+        variance = self.vol * self.vol
+        cost = SIDES[self.side] * self.number
         return variance * (1 - cost), variance * (1 + cost)
 
     @property

@@ -57,9 +57,11 @@ class NonlinearProblem(BlackScholesProblem):
         Gamma is estimated by the payoff's second difference over one standard deviation. That deviation
         depends on the factor, which is therefore found by iteration.
         """
-        vol, t = self.nonlinear_vol, self.maturity / 2
+        vol = self.nonlinear_vol
+        t = self.maturity / 2
         spots = np.array([kink for kink in self.payoff.kinks if kink > 0] or [self.scale])
-        plain, factor = float(np.max(vol(spots, t))), 1.0
+        plain = float(np.max(vol(spots, t)))
+        factor = 1.0
         if not plain * t or vol.linear_vol(1) is not None or vol.linear_vol(-1) is not None:
             return factor
         for _ in range(_ITERATIONS):

@@ -31,7 +31,8 @@ class GammaTerm(Term):
 
     def __init__(self, law: DiffusionLaw, layers: Sequence[Layer], *, monotone: bool) -> None:
         spots, cash_gammas, tests = zip(*map(_on_layer, layers), strict=True)
-        self._law, self._spots = law, np.concatenate(spots)
+        self._law = law
+        self._spots = np.concatenate(spots)
         self._cash_gamma = sparse.block_diag(cash_gammas, format="csr")
         self._tests = -0.5 * sparse.block_diag(tests, format="csr")
         self._noise = _ROUNDING * abs(self._cash_gamma)
@@ -47,7 +48,8 @@ class GammaTerm(Term):
 
     def _at(self, tau: float, u: Array) -> tuple[float, Array, Variance]:
         """Return the time, x and the variance. The last result is cached for the Jacobian."""
-        t, last = self._law.problem.maturity - tau, self._last
+        t = self._law.problem.maturity - tau
+        last = self._last
         if last is None or last[0] != t or not np.array_equal(last[1], u):
             x = self._cash_gamma @ u
             self._last = last = t, u.copy(), x, self._law(self._spots, t, x)
@@ -65,7 +67,8 @@ class GammaTerm(Term):
             self._law.check(self._spots, t, x, variance, self._noise @ np.abs(u))
         if self._widths is not None:
             self._check_peclet(t, x, variance.slope < abs(self._law.problem.carry(t)) * self._widths)
-        tests, slopes = self._tests, np.maximum(variance.slope, 0.0) - self._linear_variance(t)
+        tests = self._tests
+        slopes = np.maximum(variance.slope, 0.0) - self._linear_variance(t)
         scaled = sparse.csr_array(
             (tests.data * slopes[tests.indices], tests.indices, tests.indptr), tests.shape
         )
@@ -73,7 +76,8 @@ class GammaTerm(Term):
 
     def _check_peclet(self, t: float, x: Array, outweighed: Array) -> None:
         if outweighed.any() and (outweighed := outweighed & self._law.is_curved(x)).any():
-            self._widths, spot = None, self._spots[outweighed][0]
+            self._widths = None
+            spot = self._spots[outweighed][0]
             warnings.warn(
                 f"central differences are not monotone at spot {spot:g} and time {t:g}, "
                 "where the drift outweighs the diffusion across a cell, so the solution may converge to a "
@@ -95,7 +99,9 @@ def _on_layer(layer: Layer) -> tuple[Array, Matrix, Matrix]:
     spots = layer.equation.state(points)
     # At a spot of 0 there is no diffusion, and a user's vol need not be defined.
     kept = spots > 0
-    spots, first, second = spots[kept], first[kept], second[kept]
+    spots = spots[kept]
+    first = first[kept]
+    second = second[kept]
     x_s, x_ss = layer.equation.coordinates.position_derivatives(spots)  # type: ignore[attr-defined]
     of_first, of_second = (
         sparse.diags_array(each, format="csr") for each in (spots**2 * x_ss, (spots * x_s) ** 2)

@@ -42,7 +42,8 @@ class SABRProblem(StochasticVolProblem):
 
     def _read_terms(self, option: Option) -> None:
         super()._read_terms(option)
-        self.variance, self.lognormal = self.model.alpha**2, (self.model.beta > 0.5, True)
+        self.variance = self.model.alpha**2
+        self.lognormal = (self.model.beta > 0.5, True)
         self._vol_deviation = self.model.vol_of_vol * math.sqrt(self.maturity)
         if self._vol_deviation > _MAX_VOL_DEVIATION:
             raise InputError(
@@ -76,12 +77,12 @@ class SABRProblem(StochasticVolProblem):
 
     def diffusion_range(self, spots: Array, tail_exponent: float) -> tuple[Array, Array]:
         """Return the ends by the geodesic distance of Hagan's formula, in z = ∫ F^(−β) dF."""
-        model, power, deviations = self.model, 1 - self.model.beta, math.sqrt(2 * tail_exponent)
+        model = self.model
+        power = 1 - self.model.beta
+        deviations = math.sqrt(2 * tail_exponent)
         vol_deviation = max(self._vol_deviation, 1e-6)
-        angles, unit = (
-            deviations * vol_deviation * np.array([-1, 1]),
-            model.alpha * math.sqrt(self.maturity) / vol_deviation,
-        )
+        angles = deviations * vol_deviation * np.array([-1, 1])
+        unit = model.alpha * math.sqrt(self.maturity) / vol_deviation
         ends = []
         for angle in angles.tolist():
             # The bound is poor where a correlation near ±1 cancels its growth.

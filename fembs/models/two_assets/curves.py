@@ -21,7 +21,8 @@ class TwoAssetCurveProblem(CarryProblem):
 
     model: TwoAssets
     lognormal = TwoAssetProblem.lognormal
-    side_names, axis_names = TwoAssetProblem.side_names, TwoAssetProblem.axis_names
+    side_names = TwoAssetProblem.side_names
+    axis_names = TwoAssetProblem.axis_names
     cell_divisor = 2
 
     def _read_terms(self, option: Option) -> None:

@@ -29,8 +29,10 @@ def _value_and_deltas(payoff: Any, model: TwoAssets, spots: Array, tau: float) -
     Each delta is a discounted probability of exercise, with that asset as the numeraire.
     """
     yield_discounts = np.exp(-np.array(model.dividend_yields) * tau)
-    assets, cash = spots * yield_discounts, max(payoff.payoff.strike, _TINY**2) * math.exp(-model.rate * tau)
-    deviations, rho = np.maximum(np.array(model.vols) * math.sqrt(tau), _TINY), model.correlation
+    assets = spots * yield_discounts
+    cash = max(payoff.payoff.strike, _TINY**2) * math.exp(-model.rate * tau)
+    deviations = np.maximum(np.array(model.vols) * math.sqrt(tau), _TINY)
+    rho = model.correlation
     ratio_deviation = max(
         math.sqrt((deviations[0] - deviations[1]) ** 2 + 2 * (1 - rho) * deviations[0] * deviations[1]), _TINY
     )
@@ -40,10 +42,8 @@ def _value_and_deltas(payoff: Any, model: TwoAssets, spots: Array, tau: float) -
         probabilities = side * np.c_[ndtr(side * d_ratio[:, 0]), -ndtr(-side * d_ratio[:, 1])]
         return np.vstack([(probabilities * assets).sum(axis=1), (probabilities * yield_discounts).T])
     rank = 1 if payoff.best else -1
-    d_strike, correlations = (
-        np.log(assets / cash) / deviations + deviations / 2,
-        (deviations - rho * deviations[::-1]) / ratio_deviation,
-    )
+    d_strike = np.log(assets / cash) / deviations + deviations / 2
+    correlations = (deviations - rho * deviations[::-1]) / ratio_deviation
     probabilities = np.transpose(
         [
             side

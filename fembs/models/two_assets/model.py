@@ -88,6 +88,7 @@ class TwoAssets(ConstantCarryModel):
         self, first: float | Array, second: float | Array, t: float | Array
     ) -> tuple[Any, Any, Any]:  # type: ignore[override]
         """Return (r − qᵢ) Sᵢ, σᵢSᵢ and r."""
-        rate, vols = rate_at(self.rate, t), self.vols
+        rate = rate_at(self.rate, t)
+        vols = self.vols
         carries = [rate - rate_at(each, t) for each in self.dividend_yields]
         return (carries[0] * first, carries[1] * second), (vols[0] * first, vols[1] * second), rate

@@ -90,7 +90,8 @@ class TwoAssetProblem(ConstantCarryProblem):
 
     def graded_axes(self, box: Array, cells: int) -> list[Array]:
         """Return the spots of a tensor grid that is graded towards the starts."""
-        vols, logs = self.model.vols, np.log(self._extent(self.starts))
+        vols = self.model.vols
+        logs = np.log(self._extent(self.starts))
         widths = 2 * np.maximum(vols, 0.2 * max(vols)) * math.sqrt(self.maturity)
         return [
             graded_in_log(box[k], [Focus(logs[k, 0], logs[k, 1], widths[k])], self.kinks(k), cells)

@@ -119,7 +119,8 @@ def _reduced(problem: ConstantCarryProblem, states: Array, tol: float, delegate:
 
 def _never_exercised(problem: ConstantCarryProblem) -> bool:
     """Tell whether the option is a call or a put with early exercise that is never optimal."""
-    payoff, rates = problem.option.payoff, (problem.model.rate, problem.first_yield)
+    payoff = problem.option.payoff
+    rates = (problem.model.rate, problem.first_yield)
     if problem.option.exercise is None or problem.barrier or type(payoff) not in (Call, Put):
         return False
     forgone, saved = rates if isinstance(payoff, Put) else rates[::-1]
@@ -149,9 +150,11 @@ def _attempts(problem: HestonProblem | TwoAssetProblem, states: Array, tol: floa
 
 def _by_forward(problem: ConstantCarryProblem, states: Array, tol: float) -> Estimate:
     """Price a European option in the frame that moves with the forwards, where no drift can dominate."""
-    model, maturity = problem.model, problem.maturity
+    model = problem.model
+    maturity = problem.maturity
     forward_model = model.in_forward_frame()
-    carries, discount = model.carries - forward_model.carries, math.exp(-model.rate * maturity)
+    carries = model.carries - forward_model.carries
+    discount = math.exp(-model.rate * maturity)
     growth = np.exp(carries * maturity)
     inner = _on_meshes(problem.with_model(forward_model), states * growth, tol / discount)
     value, gradient, hessian, theta = (discount * field for field in inner.derivatives.composed(growth))
@@ -172,7 +175,8 @@ def _is_deterministic(problem: ConstantCarryProblem, states: Array) -> Array:
     if problem.barrier:
         deterministic |= problem.barrier.hit(states[:, 0])
     if isinstance(problem.model, Heston) and problem.standard:
-        x, kinks = np.log(np.maximum(states[:, 0], 1e-300)), _kink_positions(problem, problem.model)
+        x = np.log(np.maximum(states[:, 0], 1e-300))
+        kinks = _kink_positions(problem, problem.model)
         below, above = kinks.min(initial=np.inf) - x, x - kinks.max(initial=-np.inf)
         if max(below.max(), above.max()) > _NEAR * problem.deviation:
             down, up = log_spot_margins(problem.model, problem.maturity, NEGLIGIBLE_TAIL)
@@ -223,7 +227,8 @@ def _on_forward_path(problem: ConstantCarryProblem, states: Array) -> Estimate:
             result = result.replaced(hit, Derivatives.constant(problem.barrier.rebate, states[hit]))
         return result
 
-    result, error = derivatives_of(problem), np.full(len(states), problem.scale * math.exp(-NEGLIGIBLE_TAIL))
+    result = derivatives_of(problem)
+    error = np.full(len(states), problem.scale * math.exp(-NEGLIGIBLE_TAIL))
     if problem.schedule.american:
         # The best time may fall between two of those considered, where the value is flat to first order.
         fastest = abs(problem.model.rate) + np.abs(problem.model.carries).max()
@@ -258,7 +263,8 @@ def extrapolated(
     """Price at the `lifted` states, and extrapolate linearly to the true ones."""
     # Both a slope's error and a curvature grow as the kinks get sharper.
     sharpness = 1 + 2 / max(problem.deviation, 1e-2)
-    inner, shifts = delegate(problem, lifted, tol / 2 / sharpness), states - lifted
+    inner = delegate(problem, lifted, tol / 2 / sharpness)
+    shifts = states - lifted
     value, gradient, hessian, theta = inner.derivatives
     error = sharpness * (inner.error + _NEGLIGIBLE * np.abs(shifts).sum(axis=1) / 4)
     hessian = hessian.copy()

@@ -36,8 +36,10 @@ class HestonDomain(TwoFactorDomain):
 
     def __init__(self, problem: HestonProblem, states: Array, *, may_shear: bool = True) -> None:
         super().__init__(problem, states)
-        model, barrier = problem.model, problem.barrier
-        self._model, self._x = model, np.log(states[:, 0])
+        model = problem.model
+        barrier = problem.barrier
+        self._model = model
+        self._x = np.log(states[:, 0])
         self._width, self._low_variance = finest_detail(model, problem.maturity)
         self._barriers = np.log(
             [barrier.lower or np.nan, barrier.upper or np.nan] if barrier else [np.nan] * 2
@@ -105,7 +107,8 @@ class HestonDomain(TwoFactorDomain):
         The error at a spot is the residual weighted by the transition density, which starts as a point mass
         there. So the mesh has to resolve that density too.
         """
-        problem, deviation = self.problem, self.problem.deviation
+        problem = self.problem
+        deviation = self.problem.deviation
         spots = self._x - self._shear(self._model.v0)
         low, high = spots.min(), spots.max()
         if not self._european:
@@ -119,7 +122,8 @@ class HestonDomain(TwoFactorDomain):
         return [Focus(low, high, width)], 0.7 if self._sheared else 0.56
 
     def _variance_axis(self, level: Level, corner: Focus) -> Array:
-        problem, model = self.problem, self._model
+        problem = self.problem
+        model = self._model
         bottom, top = variance_ends(model, problem.maturity, level.tail_exponent)
         foci = [corner if self.early_exercise else corner._replace(width=corner.width / 2)]
         mean = problem.deviation**2 / problem.maturity

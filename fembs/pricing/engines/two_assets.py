@@ -56,7 +56,8 @@ def _groups(labels: Array) -> list[Array]:
 
 def state_groups(problem: TwoAssetProblem, states: Array) -> list[Array]:
     """Return the numbers of the states, in groups that are close enough together to share a mesh."""
-    variances, groups = _least_variances(problem, states), []
+    variances = _least_variances(problem, states)
+    groups = []
     for alike in _groups(np.floor(np.log10(variances / variances.min()))):
         y = np.linalg.solve(whitening(problem, states[alike]), np.log(states[alike]).T).T
         extent = np.ptp(y, axis=0) * (1 + 1e-9) + 1e-9
@@ -116,7 +117,8 @@ class TwoAssetDomain(TwoFactorDomain):
 
     def axes(self, level: Level) -> tuple[Array, Array]:
         """Return nodes in standard deviations, graded away from the spots and the paths of their drift."""
-        width, axes = 1.5 if self.early_exercise else 3.0, []
+        width = 1.5 if self.early_exercise else 3.0
+        axes = []
         for k, share in enumerate((1.0, self._along)):
             density = level.density * share * width / _CELL
             # A cell must also be short enough for a polynomial to approximate S = eˣ.

@@ -46,7 +46,8 @@ def step_times(problem: AveragingProblem, parts: int) -> Array:
 def _before_jumps(problem: AveragingProblem) -> list[float]:
     """Return times graded geometrically towards each large jump of the variance, which starts a transient."""
     dates = np.array(problem.dates)
-    lengths, variances = np.diff(dates), np.abs(np.diff(problem.variance_curve.integral(dates)))
+    lengths = np.diff(dates)
+    variances = np.abs(np.diff(problem.variance_curve.integral(dates)))
     earlier, later = (variances / lengths)[:-1], (variances / lengths)[1:]
     times: list[float] = []
     for k in np.flatnonzero(np.abs(earlier - later) > _LARGE_JUMP * np.maximum(earlier, later)):
@@ -59,7 +60,8 @@ def _before_jumps(problem: AveragingProblem) -> list[float]:
 
 def _just_after_dates(problem: AveragingProblem, times: Array) -> Array:
     """Return the earlier end of each step, moved slightly into the step where a coefficient may jump."""
-    dates, margin = np.array(problem.dates[1:]), 2 * SAME_DATE * problem.maturity
+    dates = np.array(problem.dates[1:])
+    margin = 2 * SAME_DATE * problem.maturity
     on_date = np.abs(dates[np.searchsorted(dates[:-1], times[:-1] - margin)] - times[:-1]) < margin
     return times[:-1] + on_date * np.minimum(margin, np.diff(times) / 2)
 
@@ -71,7 +73,8 @@ def march_continuously(problem: AveragingProblem, space: TimeValueSpace, times: 
     mass, diffusion, averaging = map(space.dense, (space.mass, space.diffusion, averaging))
     rows, columns = np.nonzero(space.dense(np.ones_like(space.mass)))
     # Unknown i of stage k is number i·s + k, which keeps the matrix banded.
-    stage, tableau = np.arange(stages), radau_tableau(stages)
+    stage = np.arange(stages)
+    tableau = radau_tableau(stages)
     places = np.broadcast_arrays(
         rows[:, None, None] * stages + stage[:, None], columns[:, None, None] * stages + stage
     )

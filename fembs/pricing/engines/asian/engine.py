@@ -64,7 +64,8 @@ class _TimeValue:
 
     def __init__(self, problem: AveragingProblem, level: Level) -> None:
         self.space = TimeValueSpace(graded_nodes(problem, level.density, level.layers), level.degree)
-        self._level, self._deviation = level, problem.average_deviation
+        self._level = level
+        self._deviation = problem.average_deviation
         fixings = problem.schedule.fixings
         self._times = step_times(problem, level.parts) if fixings is None else None
         events = len(fixings or ()) if self._times is None else _STEP_COST * len(self._times)
@@ -103,12 +104,14 @@ class AsianEngine(Engine):
         if problem.average_deviation < _CERTAIN or not moneyness.unit.any():
             yield Attempt.of(_without_time_value(problem, states, moneyness, tol, delegate))
             return
-        previous, last_difference = None, np.zeros(len(states))
+        previous = None
+        last_difference = np.zeros(len(states))
         for number, level in enumerate(_LEVELS):
             time_value = _TimeValue(problem, level)
             if number > 1 and (time_value.space.size > _MAX_UNKNOWNS or time_value.work > _MAX_WORK):
                 return
-            space, w = time_value.space, time_value.march(problem)
+            space = time_value.space
+            w = time_value.march(problem)
             if previous is not None:
                 difference = _local_difference(*previous, space, w, moneyness.x)
                 noise = _NOISE * np.abs(w).max()

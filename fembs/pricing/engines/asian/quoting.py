@@ -21,15 +21,20 @@ class Moneyness:
     """
 
     def __init__(self, problem: AveragingProblem, spots: Array) -> None:
-        self._problem, self._spots, self._market = problem, spots, problem.market_at(0.0)
-        payoff, discount = problem.payoff, self._market.discount
+        self._problem = problem
+        self._spots = spots
+        self._market = problem.market_at(0.0)
+        payoff = problem.payoff
+        discount = self._market.discount
         self._growth = payoff.share * float(problem.forward.after(0.0))
         self._fixed = payoff.share * problem.forward.today
-        self._forward, self._strike = self._growth * spots, payoff.shortfall - self._fixed * spots
+        self._forward = self._growth * spots
+        self._strike = payoff.shortfall - self._fixed * spots
         self._uncertain = (self._forward > 0) & (self._strike > 0)
         self.x = np.where(self._forward > self._strike, -np.inf, np.inf)
         self.unit = np.zeros(len(spots))
-        forward, strike = self._forward[self._uncertain], self._strike[self._uncertain]
+        forward = self._forward[self._uncertain]
+        strike = self._strike[self._uncertain]
         with np.errstate(over="ignore", divide="ignore"):
             self.x[self._uncertain] = np.log(strike / forward)
         self.unit[self._uncertain] = discount * np.sqrt(forward) * np.sqrt(strike)
@@ -49,7 +54,8 @@ class Moneyness:
         # These are F ∂/∂F, k ∂/∂k and F² ∂²/∂F² of the time value.
         in_forward, in_strike = self.unit * (w / 2 - w_x), self.unit * (w / 2 + w_x)
         curvature = self.unit * (w_xx - w / 4)
-        value, market = self.value(w), self._market
+        value = self.value(w)
+        market = self._market
         delta = self._slope * (self._growth + self._fixed) + in_forward / spots
         delta -= self._fixed * in_strike / strikes
         x_slope = 1 / spots + self._fixed / strikes

@@ -53,7 +53,8 @@ class TimeValueSpace:
     """
 
     def __init__(self, nodes: Array, degree: int) -> None:
-        self.nodes, self.widths = nodes, np.diff(nodes)
+        self.nodes = nodes
+        self.widths = np.diff(nodes)
         self.cell = own_reference_cell(ElementLineLegendre, degree)
         self.dofs = self.cell.dofs(np.arange(len(self.widths)))
         self.size = int(self.dofs.max()) + 1
@@ -126,5 +127,6 @@ def _lower_bound_foci(problem: AveragingProblem, core_width: float, variance: fl
     widths = np.maximum(smoothing_widths, shares * np.exp(-_TAIL_DEVIATIONS * math.sqrt(variance)))
     following = np.diff(np.append(passed, variance))
     sharp = (widths < core_width / 2) & (shares < 1) & (following > _LONG_GAP * passed)
-    bounds, widths = np.log1p(-shares[sharp])[-_MAX_BOUND_FOCI:], widths[sharp][-_MAX_BOUND_FOCI:]
+    bounds = np.log1p(-shares[sharp])[-_MAX_BOUND_FOCI:]
+    widths = widths[sharp][-_MAX_BOUND_FOCI:]
     return [Focus(x, x, width) for x, width in zip(bounds.tolist(), widths.tolist(), strict=True)]

@@ -82,7 +82,8 @@ def american_attempts(
         return Estimate(_extrapolated(problem, solved, spots), error, by_differences(problem, reprice))
 
     # Choose the level of the meshes on the second Bermudan.
-    second, level = march(problem, 1), int(tol < _COARSE_TOLERANCE * problem.scale)
+    second = march(problem, 1)
+    level = int(tol < _COARSE_TOLERANCE * problem.scale)
     coarse = second.solve(level)
     while True:
         level += 1
@@ -121,8 +122,10 @@ def _extrapolated(problem: BlackScholesProblem, solved: Sequence[Pieces], spots:
     limit = Derivatives.combined(list(zip(_WEIGHTS, parts, strict=True)))
     if not problem.schedule.may_exercise(0.0):
         return limit
-    payoff, dropped = problem.payoff(spots), problem.payoff(after_dividends(problem, spots))
-    values, tie = np.array([part.value for part in parts]), _TIE * problem.scale
+    payoff = problem.payoff(spots)
+    dropped = problem.payoff(after_dividends(problem, spots))
+    values = np.array([part.value for part in parts])
+    tie = _TIE * problem.scale
     live = problem.is_live(spots, 0.0)
     touching = live & (np.abs(values - payoff) <= tie) & (payoff > 0)
     near = (touching | (live & (np.abs(values - dropped) <= tie))).any(axis=0)

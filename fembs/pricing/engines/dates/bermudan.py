@@ -21,7 +21,8 @@ def bermudan_attempts(
 ) -> Iterator[Attempt]:
     """Yield each level but the first, with its change from the one before as its error."""
     probes = probes_about(problem, spots)
-    march, previous = DatedMarch(problem, probes, tol), None
+    march = DatedMarch(problem, probes, tol)
+    previous = None
 
     def finish(level: int, pieces: Pieces, error: Array) -> Estimate:
         def reprice(shifted: BlackScholesProblem) -> Array:

@@ -33,7 +33,8 @@ class DatesEngine(Engine):
         """Tell whether the contract has such dates, and no barrier that is watched between them."""
         if type(problem) is not BlackScholesProblem or callable(problem.model.vol):
             return False
-        schedule, barrier = problem.schedule, problem.barrier
+        schedule = problem.schedule
+        barrier = problem.barrier
         if not (schedule.exercise_dates or schedule.barrier_dates) or schedule.window:
             return False
         # The march looks for exercise only in the money, which is enough unless the price may be negative.

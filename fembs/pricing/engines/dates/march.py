@@ -44,9 +44,13 @@ class DatedMarch:
         self, problem: BlackScholesProblem, starts: Array, tol: float, further_times: ArrayLike = ()
     ) -> None:
         assert isinstance(problem.payoff, StrikePayoff)
-        self._payoff, self._scale = problem.payoff, problem.scale
-        low, high, self._tol = float(starts.min()), float(starts.max()), tol
-        schedule, barrier = problem.schedule, problem.barrier
+        self._payoff = problem.payoff
+        self._scale = problem.scale
+        low = float(starts.min())
+        high = float(starts.max())
+        self._tol = tol
+        schedule = problem.schedule
+        barrier = problem.barrier
         times = np.union1d(schedule.event_dates, further_times)
         variances = problem.vol(None, None) ** 2 * times
         interest = problem.rate.integral(times)
@@ -108,7 +112,8 @@ class DatedMarch:
             lows[place + 1 :] += low - lows[place]
             highs[place + 1 :] += high - highs[place]
             self._at_expiry = (low, high) if place == len(lows) - 1 else (lows[-1], highs[-1])
-        self._dates[:, kernels.remeshing.LOW], self._dates[:, kernels.remeshing.HIGH] = lows, highs
+        self._dates[:, kernels.remeshing.LOW] = lows
+        self._dates[:, kernels.remeshing.HIGH] = highs
 
     def solve(self, level: int) -> Pieces | None:
         """Return the price, or None if it needs more cells than the kernel allows."""
@@ -123,7 +128,8 @@ class DatedMarch:
             if late in self._drops:
                 pieces = self._before_dividend(pieces, late, widest)
             # Later steps smooth out most of a step's error. The last step is therefore a level finer.
-            dates, terms = self._dates[late:early:-1].copy(), self._terms(level + (early == 0))
+            dates = self._dates[late:early:-1].copy()
+            terms = self._terms(level + (early == 0))
             pieces = Pieces(*kernels.remeshing.march_dates(dates, terms, tables(), *pieces))
             if not len(pieces.nodes):
                 return None
@@ -131,26 +137,31 @@ class DatedMarch:
 
     def _terms(self, level: int) -> Array:
         """Return the kernel's array of the contract's terms and the sizes of the cells."""
-        fineness, (cash, shares) = _REFINEMENT**level, self._payoff.line
+        fineness = _REFINEMENT**level
+        cash, shares = self._payoff.line
         sizes = _RESOLUTION / fineness, _GROWTH / fineness, _WIDEST / fineness
         contract = self._payoff.side, self._strike, cash, shares * self._scale, *self._levels, self._rebate
         noise = max(_NOISE / _NOISE_REDUCTION**level, _LEAST_NOISE)
         return np.array([*contract, *sizes, noise * self._size])
 
     def _payoff_layers(self, x: Array) -> Array:
-        (cash, shares), values = self._payoff.line, np.full((*x.shape, 1 + self._knocks_in), self._rebate)
+        cash, shares = self._payoff.line
+        values = np.full((*x.shape, 1 + self._knocks_in), self._rebate)
         in_the_money = self._payoff.side * (x - self._strike) > 0
         values[..., 0] = np.where(in_the_money, cash + shares * self._scale * np.exp(x), 0.0)
         return values
 
     def _before_dividend(self, after: Pieces, place: int, widest: float) -> Pieces:
         """Return the price before a dividend, and before any monitoring of the barriers that follows it."""
-        drop, date, columns = self._drops[place], self._dates[place], kernels.remeshing
+        drop = self._drops[place]
+        date = self._dates[place]
+        columns = kernels.remeshing
         lower, upper = self._levels if date[columns.WATCH] else (-math.inf, math.inf)
 
         def values(x: Array) -> Array:
             later = drop.after(x)
-            layers, hit = after.at(later), (later <= lower) | (later >= upper)
+            layers = after.at(later)
+            hit = (later <= lower) | (later >= upper)
             layers[hit, -1] = layers[hit, 0] if self._knocks_in else self._rebate
             return layers
 

@@ -37,7 +37,8 @@ class Pieces(NamedTuple):
     def at(self, x: Array, derivative: int = 0) -> Array:
         """Return each layer's value, or a derivative in x, along a new last axis. It is flat outside."""
         x = np.clip(x, self.nodes[0], self.nodes[-1])
-        cells, series = locate(self.nodes, x), self.series
+        cells = locate(self.nodes, x)
+        series = self.series
         halves = (self.nodes[1:] - self.nodes[:-1]) / 2
         for _ in range(derivative):
             series = series @ _DIFFERENTIATE / halves[:, None, None]
@@ -57,7 +58,8 @@ def interpolated(function: Callable[[Array], Array], nodes: Array, fronts: Array
 
 def spaced_nodes(low: float, high: float, widest: float, breaks: Sequence[float] | Array) -> Array:
     """Return equal cells of a bounded width, and split them at those breaks that lie inside."""
-    count, inside = math.ceil((high - low) / widest), np.asarray(breaks, dtype=float)
+    count = math.ceil((high - low) / widest)
+    inside = np.asarray(breaks, dtype=float)
     even = np.append(low + (high - low) / count * np.arange(count), high)
     return np.union1d(even, inside[(inside > low) & (inside < high)])
 
@@ -74,7 +76,8 @@ class DividendMap:
     """
 
     def __init__(self, dividends: Sequence[Dividend], scale: float) -> None:
-        self._cash, self._kept = 0.0, 1.0
+        self._cash = 0.0
+        self._kept = 1.0
         for dividend in dividends:
             self._cash = self._cash * (1 - dividend.fraction) + dividend.cash / scale
             self._kept *= 1 - dividend.fraction

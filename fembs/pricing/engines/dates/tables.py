@@ -28,7 +28,8 @@ def exponential_poles() -> tuple[Array, Array]:
     angles = (np.arange(WIDTH) + 0.5) / WIDTH
     poles = _VERTEX - _BEND * angles**2 + 1j * _HEIGHT * angles
     s = 9 * np.tan(np.pi / 2 * np.arange(_FITTED_POINTS) / _FITTED_POINTS) ** 2
-    fractions, weights = 1 / (s[:, None] + poles), 1 + 1 / (s + 1e-3)
+    fractions = 1 / (s[:, None] + poles)
+    weights = 1 + 1 / (s + 1e-3)
     columns = weights[:, None] * np.hstack([fractions.real, -fractions.imag])
     parts = np.linalg.lstsq(columns, weights * np.exp(-s), rcond=0)[0]
     residues = parts[:WIDTH] + 1j * parts[WIDTH:]
@@ -55,7 +56,8 @@ def tables() -> Array:
     - the maps from the values at the Gauss points to the value at each end;
     - the local functions in powers of the cell's coordinate, and then the transpose of that matrix.
     """
-    cell, ends = own_reference_cell(ElementLineLegendre, WIDTH - 1), np.array([0.0, 1.0])
+    cell = own_reference_cell(ElementLineLegendre, WIDTH - 1)
+    ends = np.array([0.0, 1.0])
     mass = cell.cell_matrices(forms.mass, ends)[0]
     stiffness = cell.cell_matrices(forms.heat_operator, ends, diffusion=0.5)[0]
     eigenvalues, modes = eigh(stiffness[2:, 2:], mass[2:, 2:])

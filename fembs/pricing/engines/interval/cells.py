@@ -36,7 +36,8 @@ class UnitCell:
     """
 
     def __init__(self, cell: ReferenceCell) -> None:
-        self.degree, self.count = cell.degree, cell.count
+        self.degree = cell.degree
+        self.count = cell.count
         order = [0, *range(2, cell.count), 1]
         self.series = np.ascontiguousarray(cell.series[:, order])
         self.samples, to_values, to_slopes = cell.coefficient_fit
@@ -45,7 +46,8 @@ class UnitCell:
             each = cell.cell_matrices(form, np.array([0.0, 1.0]), **coefficients)
             return each.take(order, -1).take(order, -2).reshape(-1, cell.count**2)
 
-        values, slopes = to_values[:, None], to_slopes[:, None]
+        values = to_values[:, None]
+        slopes = to_slopes[:, None]
         self.mass = matrices(forms.mass)
         ends = np.array([0.0, 1.0])
         at_ends = cell.tabulate(ends)[:, order, None] * cell.tabulate(ends, 1)[:, None, order]
@@ -71,7 +73,9 @@ class Cells:
     """An element on nodes along an axis. Coefficients are kept by cell, so inner vertices appear twice."""
 
     def __init__(self, cell: UnitCell, nodes: Array) -> None:
-        self.cell, self.nodes, self.degree = cell, nodes, cell.degree
+        self.cell = cell
+        self.nodes = nodes
+        self.degree = cell.degree
         self.widths = (nodes[1:] - nodes[:-1])[:, None]
         self.size = len(self.widths) * cell.count
 
@@ -102,7 +106,8 @@ class CompiledLayer(IntervalLayer):
 
     def moments(self, profile: Profile, rule: tuple[Array, Array]) -> Array:
         """Return ∫ V v dx on each cell, by a quadrature rule on every piece between nodes and kinks."""
-        nodes, cell = self.space.nodes, self.space.cell
+        nodes = self.space.nodes
+        cell = self.space.cell
         ends = np.sort(np.concatenate([nodes, self.equation.positions_inside(profile.kinks)]))
         lengths = (ends[1:] - ends[:-1])[:, None]
         x = ends[:-1, None] + lengths * rule[0]
@@ -127,7 +132,8 @@ class CompiledLayer(IntervalLayer):
 
         The first axis is that of the calendar times, and has the length 1 if the coefficients are constant.
         """
-        equation, widths = self.equation, self.space.widths
+        equation = self.equation
+        widths = self.space.widths
         when = np.zeros((1, 1, 1)) if equation.steady else times.reshape(-1, 1, 1)
         if not equation.problem.surfaces:
             # The coefficients do not depend on the state.
@@ -139,16 +145,20 @@ class CompiledLayer(IntervalLayer):
 
     def operators(self, times: Array, *, discounting: bool = True) -> Array:
         """Return the operator's cell matrices at each calendar time or, if it is constant, just once."""
-        cell, widths = self.space.cell, self.space.widths
+        cell = self.space.cell
+        widths = self.space.widths
         diffusion, drift, discount = self.terms(times, cell.samples)
-        count, length = len(cell.samples), 1 if self.equation.steady else times.size
+        count = len(cell.samples)
+        length = 1 if self.equation.steady else times.size
         weights = np.zeros((length, len(widths), len(cell.operator)))
-        weights[..., :count], weights[..., count : 2 * count] = diffusion / widths, drift
+        weights[..., :count] = diffusion / widths
+        weights[..., count : 2 * count] = drift
         if discounting:
             weights[..., 2 * count : -2] = discount * widths
         if self.equation.problem.surfaces:
             half_jumps = (diffusion[:, 1:, 0] - diffusion[:, :-1, -1]) / 2
-            weights[:, 1:, -2], weights[:, :-1, -1] = half_jumps / widths[1:, 0], half_jumps / widths[:-1, 0]
+            weights[:, 1:, -2] = half_jumps / widths[1:, 0]
+            weights[:, :-1, -1] = half_jumps / widths[:-1, 0]
         matrices = weights.reshape(-1, len(cell.operator)) @ cell.operator
         matrices = matrices.reshape(length, -1, cell.count, cell.count)
         for end in self.collocated if self.equation.problem.surfaces else ():

@@ -55,10 +55,13 @@ class TruncatedDomain:
     """
 
     def __init__(self, problem: OneFactorProblem, spots: Array, tol: float, density: int = 1) -> None:
-        self.problem, self._axis, self._tol = problem, problem.axis, tol
+        self.problem = problem
+        self._axis = problem.axis
+        self._tol = tol
         self.resolution: Resolution | None = None
         self._set_size(np.abs(problem.payoff(problem.about_landmark())).max())
-        self._starts, self._limits = problem.on_axis(spots), problem.axis_limits
+        self._starts = problem.on_axis(spots)
+        self._limits = problem.axis_limits
         low, high = self._first_domain()
         if problem.sampled:
             low, high = self._checked_domain(low, high, density)
@@ -121,7 +124,8 @@ class TruncatedDomain:
 
     def _resolve_payoff(self, low: float, high: float) -> tuple[float, float]:
         """Widen the domain as far as the payoff's growth demands, and find any undeclared kinks."""
-        payoff, deviation = self.problem.payoff, self.scales.deviation
+        payoff = self.problem.payoff
+        deviation = self.scales.deviation
         assert isinstance(payoff, Payoff)
         ends = []
         for end, direction, barrier in zip((low, high), (-1, 1), self._knock_out_positions(), strict=True):
@@ -137,7 +141,8 @@ class TruncatedDomain:
 
     def _checked_domain(self, low: float, high: float, density: int) -> tuple[float, float]:
         """Resolve the model's functions, and widen the domain until the truncation is found to be small."""
-        barriers, spots = np.array(self._knock_out_positions()), (self._starts.min(), self._starts.max())
+        barriers = np.array(self._knock_out_positions())
+        spots = (self._starts.min(), self._starts.max())
         allowed = max(_TRUNCATION_LIMIT * self._tol, 1e-13 * self._size)
         for attempt in range(_WIDENINGS + 1):
             live = max(low, barriers[0]), min(high, barriers[1])
@@ -186,7 +191,8 @@ class TruncatedDomain:
         )
         if self.problem.inner_barriers:
             # The option needs room beyond the barrier; the domain is extended to a far one.
-            levels, margin = self._axis.position(np.array(barrier.levels)), self.scales.deviation
+            levels = self._axis.position(np.array(barrier.levels))
+            margin = self.scales.deviation
             room = self._spots_at(
                 max(levels[0] - margin, self._limits[0]), min(levels[-1] + margin, self._limits[1])
             )
@@ -220,7 +226,9 @@ class TruncatedDomain:
         return np.array(anchors)
 
     def _grade(self, foci: Sequence[Focus], anchors: Array, least: float = 0.0) -> None:
-        self._grading, self._anchors, self._least = Grading(foci), anchors, least
+        self._grading = Grading(foci)
+        self._anchors = anchors
+        self._least = least
         totals = self._grading.measure(anchors)
         measures = np.maximum(totals[1:] - totals[:-1], least)
         # A kink that drifts across more widths than this is not resolved, as the error estimate shows.

@@ -34,7 +34,8 @@ class _IntervalEngine(Engine):
             result = refine(
                 self.levels(TruncatedDomain(problem, states, tol, density), states, allowed), allowed
             )
-            error, missed = result.error.max(), result.quadrature_error
+            error = result.error.max()
+            missed = result.quadrature_error
             safety = 1 if error + missed <= tol else UNREACHED_SAFETY
             yield Attempt.of(Estimate(result.derivatives, result.error + safety * missed, result.sensitivity))
             if missed <= _QUADRATURE_SHARE * tol or not (error <= tol or error < missed):

@@ -39,9 +39,13 @@ class _Refinement:
     """One request's prices on successive levels, and their error."""
 
     def __init__(self, domain: TruncatedDomain, spots: Array, tol: float) -> None:
-        self.domain, self.spots, self.tol = domain, spots, tol
-        self.levels, self._probes = Levels(domain, tol / 20), domain.probes(spots)
-        problem, scales = domain.problem, domain.scales
+        self.domain = domain
+        self.spots = spots
+        self.tol = tol
+        self.levels = Levels(domain, tol / 20)
+        self._probes = domain.probes(spots)
+        problem = domain.problem
+        scales = domain.scales
         # The error of level 0 is about 1e-3 of the time value, and falls by 8 a level with extrapolation.
         self.first_level = int(
             min(max(math.log(1e-4 * problem.scale * min(scales.deviation, 1) / tol, 8) - 1, 0), 3)
@@ -56,7 +60,8 @@ class _Refinement:
 
     def record(self, level: int, profile: Profile) -> None:
         """Take in a level's prices, and estimate the error once there are three."""
-        self._level, self._profile = level, profile
+        self._level = level
+        self._profile = profile
         values = self._values
         values.append(profile.value(self._probes.ravel()).reshape(self._probes.shape))
         rounding = 1e-12 * np.abs(values[-1])
@@ -84,8 +89,12 @@ class _Refinement:
 
     def attempt(self) -> Attempt:
         """Return the last level, extrapolated."""
-        domain, profile, level, error = self.domain, self._profile, self._level, self.error
-        latest, differences = self._values[-1][0], self._differences[:]
+        domain = self.domain
+        profile = self._profile
+        level = self._level
+        error = self.error
+        latest = self._values[-1][0]
+        differences = self._differences[:]
         correction = (latest - self._values[-2:][0][0]) / 3
 
         def finish() -> Estimate:
@@ -106,7 +115,8 @@ def _refine_together(refinements: list[_Refinement]) -> Iterator[None]:
         cells = max(each.levels.cells.sum() for each in refinements)
         steps = np.max([each.levels.steps for each in refinements], axis=0)
         for each in refinements:
-            each.levels.cells, each.levels.steps = apportion(cells, each.levels.cells), steps
+            each.levels.cells = apportion(cells, each.levels.cells)
+            each.levels.steps = steps
     start = min(each.first_level for each in refinements)
     start = min(start, max(int(math.log(MAX_WORK / first.work(0), 4)) - 2, 0))
     for level in itertools.count(start):

@@ -34,11 +34,14 @@ class Levels:
     """
 
     def __init__(self, domain: TruncatedDomain, solve_tol: float) -> None:
-        self._domain, self._solve_tol, self._equations = domain, solve_tol, domain.equations()
+        self._domain = domain
+        self._solve_tol = solve_tol
+        self._equations = domain.equations()
         self._finest: tuple[int, Array] = -1, np.empty(0)
         self.cells = domain.cells(_DENSITY)
         self._grids: list[Array] = []
-        problem, resolution = domain.problem, domain.resolution
+        problem = domain.problem
+        resolution = domain.resolution
         if resolution is None or problem.steady:
             self.steps = self._steps_between(np.array(problem.schedule.event_dates))[::-1]
             return
@@ -67,7 +70,8 @@ class Levels:
             # The meshes are nested, so one fine mesh gives the nodes of the next few levels.
             self._finest = level + 3, self._domain.nodes(self.cells << (level + 3))
         nodes = self._finest[1][:: 1 << (self._finest[0] - level)].copy()
-        count, parts = _FEWEST_STEPS << level, self._knot_sets(level)
+        count = _FEWEST_STEPS << level
+        parts = self._knot_sets(level)
         steps = [bdf2_steps(grid, self._dates, count, parts) for grid in self._grids]
         return Lane(equations, nodes, self._solve_tol, steps)
 

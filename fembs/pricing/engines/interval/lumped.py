@@ -28,21 +28,25 @@ def quadratic_cell() -> UnitCell:
 def with_midpoints(nodes: Array) -> Array:
     """Put the midpoints between the nodes, along the last axis."""
     points = np.empty((*nodes.shape[:-1], 2 * nodes.shape[-1] - 1))
-    points[..., ::2], points[..., 1::2] = nodes, (nodes[..., 1:] + nodes[..., :-1]) / 2
+    points[..., ::2] = nodes
+    points[..., 1::2] = (nodes[..., 1:] + nodes[..., :-1]) / 2
     return points
 
 
 def by_cell(values: Array) -> Array:
     """Repeat the values at inner nodes, as `Cells` keeps them."""
     cells = np.empty((len(values) // 2, 3))
-    cells[:, 0], cells[:, 1], cells[:, 2] = values[:-1:2], values[1::2], values[2::2]
+    cells[:, 0] = values[:-1:2]
+    cells[:, 1] = values[1::2]
+    cells[:, 2] = values[2::2]
     return cells.ravel()
 
 
 def _gathered(entries: Array) -> Array:
     """Sum each cell's three entries, on the last axis, into the nodes and midpoints."""
     total = np.zeros((*entries.shape[:-2], 2 * entries.shape[-2] + 1))
-    total[..., :-1:2], total[..., 1::2] = entries[..., 0], entries[..., 1]
+    total[..., :-1:2] = entries[..., 0]
+    total[..., 1::2] = entries[..., 1]
     total[..., 2::2] += entries[..., 2]
     return total
 
@@ -118,7 +122,8 @@ class LumpedLayer(CompiledLayer):
         return Profile(plain.value, partial(self._recovered_derivatives, u, plain))
 
     def _recovered_derivatives(self, u: Array, plain: Profile, spots: Array) -> Derivatives:
-        problem, (low, high) = self.equation.problem, self.equation.domain
+        problem = self.equation.problem
+        low, high = self.equation.domain
         values = np.append(u.reshape(-1, 3)[:, :2], u[-1])
         touching = (values <= self.obstacle + 1e-13 * np.abs(values)) & (problem.schedule.american_from == 0)
         result = plain.derivatives(spots)

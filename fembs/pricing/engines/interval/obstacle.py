@@ -133,7 +133,8 @@ def march_together(
     solve_tols = [lane.solve_tol / sum(step_counts) for lane in lanes]
     for index, (count, *dates) in enumerate(zip(step_counts, *intervals, strict=True)):
         numbers = contracts[0].in_force(dates[0][0])
-        (first, *waiting), watched = (contracts[0].layers[k] for k in numbers), np.empty(0, dtype=np.intp)
+        first, *waiting = (contracts[0].layers[k] for k in numbers)
+        watched = np.empty(0, dtype=np.intp)
         if waiting:
             ends = 2 * np.array(end_nodes(waiting[0].equation, lanes[0].nodes))
             watched = np.arange(len(first.points) + sum(first.free_ends))[first.rows][ends]

@@ -54,7 +54,8 @@ def _waiting_loses(layer: LumpedLayer, times: Array) -> Array:
 
     Elsewhere, as for a put at r = 0, the price touches the payoff only through the discretisation's error.
     """
-    problem, spots = layer.equation.problem, layer.equation.coordinates.spot(layer.points)
+    problem = layer.equation.problem
+    spots = layer.equation.coordinates.spot(layer.points)
     payoff = problem.payoff
     t = times[:1, None] if layer.equation.steady else times[:, None]
     greeks = payoff(spots), payoff.slope(spots), payoff.curvature(spots)

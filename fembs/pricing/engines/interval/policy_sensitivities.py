@@ -31,13 +31,15 @@ class PolicySensitivity:
     """The derivatives of a price in σ and r, refined until they converge. See `policy` for the method."""
 
     def __init__(self, domain: TruncatedDomain, spots: Array, tol: float) -> None:
-        self._domain, self._spots = domain, spots
+        self._domain = domain
+        self._spots = spots
         self._tol = max(tol, 2.5e-7 * domain.problem.scale)
         self._policies: dict[int, tuple[Levels, Policy]] = {}
 
     def __call__(self, parameter: str) -> Array:
         """Return the derivative in "vol" or in "rate"."""
-        results, gaps = [], [np.full(len(self._spots), np.inf)]
+        results = []
+        gaps = [np.full(len(self._spots), np.inf)]
         for level in itertools.count(_FIRST_LEVEL):
             results.append(self._derivative(parameter, level))
             if len(results) < 2:
@@ -74,14 +76,16 @@ class PolicySensitivity:
             domain = self._domain
             if level >= _FIRST_LEVEL:
                 domain = domain.refocused(self._foci(self._policy(level - 1)[1].boundaries))
-            levels, policy = Levels(domain, solve_tol=0.0), Policy()
+            levels = Levels(domain, solve_tol=0.0)
+            policy = Policy()
             march_together([levels.lane(level)], levels.step_counts(level), policy)
             self._policies[level] = levels, policy
         return self._policies[level]
 
     def _foci(self, boundaries: Array) -> list[Focus]:
         """Refine towards those boundaries that are near a spot, since the decisions change only at nodes."""
-        deviation, starts = self._domain.scales.deviation, self._domain.problem.on_axis(self._spots)
+        deviation = self._domain.scales.deviation
+        starts = self._domain.problem.on_axis(self._spots)
         foci = []
         for low, high in boundaries.tolist():
             middle = (low + high) / 2

@@ -100,12 +100,14 @@ class _Marcher:
         """
         if not any(self._padding):
             return by_cell
-        axis, count = by_cell.ndim - axes - 1, by_cell.shape[-1]
+        axis = by_cell.ndim - axes - 1
+        count = by_cell.shape[-1]
         filling = np.eye(count) if identity else np.zeros((count,) * axes)
         left, right = (
             np.broadcast_to(filling, (*by_cell.shape[:axis], n, *filling.shape)).copy() for n in self._padding
         )
-        left[..., -1], right[..., 0] = 0, 0
+        left[..., -1] = 0
+        right[..., 0] = 0
         return np.concatenate([left, by_cell, right], axis=axis)
 
     def _operators(self, times: Array) -> Array:
@@ -121,7 +123,8 @@ class _Marcher:
 
         A user's local volatility often does not depend on time, and with many dates the check saves work.
         """
-        layer, (lengths, times) = self.layer, steps
+        layer = self.layer
+        lengths, times = steps
         if layer.equation.steady:
             return True
         if self._changing or len(times) > _FEW_STEPS or np.ptp(lengths) > _SAME_STEP * lengths[0]:
@@ -132,7 +135,8 @@ class _Marcher:
             return False
         terms = [each[0] if each.ndim == 3 else each for each in terms]
         if not self._frozen_terms or not all(map(np.array_equal, terms, self._frozen_terms)):
-            self._frozen_terms, self._factored_for = terms, math.nan
+            self._frozen_terms = terms
+            self._factored_for = math.nan
             self._constant = self._operators(times[0, :1])[None]
         return True
 
@@ -143,7 +147,8 @@ class _Marcher:
 
         `given` holds boundary values, by end, that replace the layer's own.
         """
-        layer, (lengths, times) = self.layer, steps
+        layer = self.layer
+        lengths, times = steps
         ends = layer.end_values(times.ravel(), start).reshape(len(times), -1, 2)
         for end, values in given.items():
             ends[:, :, end] = values
@@ -161,7 +166,8 @@ class _Marcher:
             )
             return self._unpadded(u, vertices)
         self._factored_for = math.nan
-        batch, parts = 1 + _MAX_ENTRIES // (self._mass.size * times.shape[1]), []
+        batch = 1 + _MAX_ENTRIES // (self._mass.size * times.shape[1])
+        parts = []
         for first in range(0, len(times), batch):
             some = slice(first, first + batch)
             operators = self._operators(times[some]).reshape(*times[some].shape, *self._mass.shape)
@@ -182,7 +188,8 @@ class _Discretisations:
     """The discretisations of one problem, from coarse to fine."""
 
     def __init__(self, domain: TruncatedDomain, tol: float) -> None:
-        self._domain, problem = domain, domain.problem
+        self._domain = domain
+        problem = domain.problem
         self._equations = domain.equations()
         self._intervals = list(itertools.pairwise(problem.schedule.event_dates))[::-1]
         # Each such date makes a kink, which is smoothed only until the next date and so needs finer cells.
@@ -217,7 +224,8 @@ class _Discretisations:
     def operations(self, level: _Level) -> float:
         """Return the floating-point operations of a level; infinitely many if it would not fit in memory."""
         cells = self._domain.cells(level.density * self._density_factor).sum()
-        size, steps = (level.degree + 1) * level.stages, level.steps * self._step_factors.sum()
+        size = (level.degree + 1) * level.stages
+        steps = level.steps * self._step_factors.sum()
         factorisations = len(self._intervals)
         if len(self._grid):
             steps = factorisations = level.parts * (len(self._grid) - 1)
@@ -247,7 +255,8 @@ class _Discretisations:
         equations = self._equations if shifted is None else domain.equations(shifted.model)
         contract = contract_on_nodes(equations, unit_cell(ElementLineLegendre, level.degree), nodes)
         marchers = [_Marcher(layer, level.stages) for layer in contract.layers]
-        parts, u = [np.zeros(layer.space.size) for layer in contract.layers], np.empty(0)
+        parts = [np.zeros(layer.space.size) for layer in contract.layers]
+        u = np.empty(0)
         for (start, end), steps in zip(self._intervals, self._steps(level), strict=True):
             profiles = contract.profiles(u, end, with_kinks=True)
             first, *waiting = contract.in_force(start)
@@ -267,7 +276,9 @@ def spectral_attempts(domain: TruncatedDomain, spots: Array, tol: float) -> Iter
     from the level before, near each spot. That measures the coarser level's error, so it is cautious for the
     finer. With a user's functions, the changes also have to fall from level to level.
     """
-    levels, resolution, scale = _Discretisations(domain, tol), domain.resolution, domain.problem.scale
+    levels = _Discretisations(domain, tol)
+    resolution = domain.resolution
+    scale = domain.problem.scale
     probes = domain.probes(spots)
     index = min(max(int((math.log10(scale / tol) - 5.5) / 1.5), 0), 3)
     most_operations = max(_MAX_OPERATIONS, _MAX_OPERATIONS_A_DATE * len(domain.problem.schedule.event_dates))
@@ -278,7 +289,8 @@ def spectral_attempts(domain: TruncatedDomain, spots: Array, tol: float) -> Iter
         index -= 1
     previous = levels.solve(_level(index)).value(probes.ravel()).reshape(probes.shape)
     differences: list[Array] = []
-    least, levels_without_gain = math.inf, 0
+    least = math.inf
+    levels_without_gain = 0
 
     def finish(level: _Level, derivatives: Derivatives, error: Array) -> Estimate:
         def reprice(shifted: OneFactorProblem) -> Array:

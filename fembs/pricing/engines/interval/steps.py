@@ -57,7 +57,8 @@ def equal_radau_steps(start: float, end: float, count: int, stages: int) -> Rada
 
 def radau_quadrature(grid: Array, dates: Array, parts: int, stages: int) -> Quadrature:
     """Return the stages of `parts` equal steps in each interval of a grid."""
-    tableau, edges = radau_tableau(stages), split_evenly(grid, parts)
+    tableau = radau_tableau(stages)
+    edges = split_evenly(grid, parts)
     lengths = np.diff(edges)[:, None]
     # The last stage lies on the step's end, where at one of the dates a coefficient may jump.
     earliest = (grid[:-1] + inset(grid) * np.isin(grid[:-1], dates)).repeat(parts)[:, None]

@@ -39,7 +39,8 @@ def truncation_errors(
     x = resolution.even_points(max(deviations**2 / 4, widths), _MOST_NODES)
     steps = min(deviations**4 / 8 + (deviations * widths) ** 2 / 2, _MOST_STEPS)
 
-    spots, (lowest, highest) = problem.axis.spot(x), scales.outermost_levels
+    spots = problem.axis.spot(x)
+    lowest, highest = scales.outermost_levels
     targets = np.zeros((len(x), 4), dtype=bool)
     targets[0, _TO_LOWER] = targets[-1, _TO_UPPER] = True
     targets[:, _FROM_LOWER] = np.append(spots[1:], np.inf) > lowest
@@ -58,7 +59,8 @@ def _hitting_probabilities(
     dates = np.array(resolution.dates)
     counts = np.ceil(steps / _PARTS * np.diff(problem.scales.clock(dates))).astype(int)
     times = split_evenly(resolution.time_grid(dates, np.maximum(counts, 1)), _PARTS)
-    spots, u = problem.axis.spot(x), targets.astype(float)
+    spots = problem.axis.spot(x)
+    u = targets.astype(float)
     peaks = u.copy()
     stops = {0, len(times) - 1, *range(0, len(times), _BLOCK // len(x))}
     stops.update(np.searchsorted(times, list(problem.schedule.dividends)).tolist())

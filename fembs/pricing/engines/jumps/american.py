@@ -56,12 +56,14 @@ def split_at_band(grid: Grid, law: JumpLaw, step: float) -> Splitting:
     order = np.argsort(-np.abs(y))
     distance = float(np.interp(_JUMPS_PER_STEP / step, np.cumsum(rates[order]), np.abs(y[order])))
     envelope = _envelope(grid.x, distance, _LEAST_BAND)
-    rest, offsets = grid.jump_matrix.copy(), np.arange(-envelope.max(), envelope.max() + 1)
+    rest = grid.jump_matrix.copy()
+    offsets = np.arange(-envelope.max(), envelope.max() + 1)
     columns = np.arange(grid.size)[:, None] + offsets
     exist = (offsets >= -envelope[0, :, None]) & (offsets <= envelope[1, :, None])
     places = np.nonzero(exist)[0], columns[exist]
     band = np.zeros(columns.shape)
-    band[exist], rest[places] = rest[places], 0.0
+    band[exist] = rest[places]
+    rest[places] = 0.0
     same = sparse.eye_array(grid.size, format="csr")
     return Splitting(band, envelope, same, np.ascontiguousarray(rest), same)
 
@@ -72,8 +74,10 @@ def through_coarse_cells(grid: Grid, form: JumpForm) -> Splitting:
     That mesh is nested in the grid's. A convolution is smooth, so its cells can be much larger, and the error
     is the product of two projection errors.
     """
-    count, (points, weights) = form.count, gauss((form.count + 3) // 2)
-    nodes, widths = form.inner_nodes, np.diff(grid.nodes)[:, None]
+    count = form.count
+    points, weights = gauss((form.count + 3) // 2)
+    nodes = form.inner_nodes
+    widths = np.diff(grid.nodes)[:, None]
     owners = np.arange(len(widths)) // (len(widths) // (len(nodes) - 1))
     local = (grid.nodes[:-1, None] + widths * points - nodes[owners, None]) / np.diff(nodes)[owners, None]
     moments = cardinals(local, count).transpose(0, 2, 1) @ (weights[:, None] * grid.cell.tabulate(points))
@@ -106,7 +110,9 @@ class AmericanMarch(March):
         self, problem: JumpProblem, grid: Grid, jumps: Splitting, steps: float, level: int, solve_tol: float
     ) -> None:
         super().__init__(problem, grid)
-        self._jumps, self._steps, self._level = jumps, steps, level
+        self._jumps = jumps
+        self._steps = steps
+        self._level = level
         self._mass = np.bincount(grid.dofs.ravel(), grid.cell_masses().sum(axis=2).ravel(), grid.size)
         self._mass[ENDS] = 1.0
         self._obstacle = exercise_obstacle(problem, grid.spots)
@@ -125,8 +131,10 @@ class AmericanMarch(March):
         return np.array([self.grid.moments(each) for each in profiles]) / self._mass
 
     def _band(self, t: float, held: Array) -> Array:
-        grid, band = self.grid, self._jumps.band.copy()
-        half, rows = band.shape[1] // 2, grid.dofs[:, :, None]
+        grid = self.grid
+        band = self._jumps.band.copy()
+        half = band.shape[1] // 2
+        rows = grid.dofs[:, :, None]
         places = rows * band.shape[1] + half + grid.dofs[:, None, :] - rows
         local = grid.cell_operators(self.problem, t)
         band += np.bincount(places.ravel(), local.ravel(), band.size).reshape(band.shape)
@@ -138,7 +146,8 @@ class AmericanMarch(March):
 
     def march_back(self, u: Array, start: float, end: float) -> Array:
         """Return the unknowns at the date `start` from those at the next date."""
-        problem, barrier = self.problem, self.problem.barrier
+        problem = self.problem
+        barrier = self.problem.barrier
         watching = problem.schedule.watches_after(start)
         if watching and barrier and not self.knocks_in:
             u[0, self.beyond] = self.rebate
@@ -154,7 +163,9 @@ class AmericanMarch(March):
 
     def _advance(self, u: Array, start: float, end: float, watching: bool) -> Array:
         """Take steps that are uniform in √τ, since the exercise boundary moves like √τ at first."""
-        problem, jumps, count = self.problem, self._jumps, self.step_count(start, end)
+        problem = self.problem
+        jumps = self._jumps
+        count = self.step_count(start, end)
         taus = (end - start) * (np.arange(count + 1) / count) ** 2
         lengths = np.diff(taus)
         ratios = np.append(0.0, lengths[1:] / lengths[:-1])

@@ -35,7 +35,9 @@ class BatesDomain(HestonDomain):
 
     def __init__(self, problem: BatesProblem, states: Array) -> None:
         super().__init__(problem, states)
-        self._sheared, self._kink_drift, self.rising = False, 0.0, problem.model.correlation >= 0
+        self._sheared = False
+        self._kink_drift = 0.0
+        self.rising = problem.model.correlation >= 0
         self.peclet += abs(problem.jump_drift) / self._width
 
     def equation(self, problem: TwoFactorProblem) -> TwoFactorEquation:
@@ -44,7 +46,8 @@ class BatesDomain(HestonDomain):
 
     def _ends(self, tail_exponent: float) -> tuple[float, float]:
         """Return the ends in log S. The far field errs only on paths that leave and come back to a kink."""
-        problem, tails = self.problem, self.problem.tails
+        problem = self.problem
+        tails = self.problem.tails
         down, up = np.add(
             log_spot_margins(problem.model, problem.maturity, tail_exponent), abs(problem.jump_drift)
         )
@@ -58,7 +61,8 @@ class BatesDomain(HestonDomain):
         return levels.min() - max(down, round_trip), levels.max() + max(up, round_trip)
 
     def _spot_axis(self, level: Level, foci: list[Focus], most_shear: float) -> Array:
-        problem, (low, high) = self.problem, self._ends(level.tail_exponent)
+        problem = self.problem
+        low, high = self._ends(level.tail_exponent)
         inner = [math.log(c) for _, _, c in problem.lines if c > 0]
         if problem.barrier_lines:
             barriers = self._barriers[np.isfinite(self._barriers)]

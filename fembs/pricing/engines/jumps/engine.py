@@ -63,7 +63,8 @@ def _far_from_kinks(problem: JumpProblem, spots: Array, tol: float) -> Array:
     """Tell from which spots the paths do not get to a kink or a barrier."""
     if not isinstance(problem.payoff, StrikePayoff):
         return spots == 0
-    scales, deviations = problem.scales, math.sqrt(2 * exponent_for(problem, tol))
+    scales = problem.scales
+    deviations = math.sqrt(2 * exponent_for(problem, tol))
     lowest, highest = np.log(scales.outermost_levels)
     low = min(lowest, *(focus.low for focus in scales.foci))
     high = max(highest, *(focus.high for focus in scales.foci))
@@ -89,7 +90,8 @@ def _far_field(problem: JumpProblem, spots: Array, tol: float) -> Estimate:
 
 def _frame_speed(problem: JumpProblem) -> float:
     """Return the speed of a frame in which the payoff's kinks stand still, if that helps and is possible."""
-    option, scales = problem.option, problem.scales
+    option = problem.option
+    scales = problem.scales
     if option.exercise or option.barrier or problem.sampled or problem.schedule.dividends:
         return 0.0
     if scales.deviation > 1:
@@ -107,7 +109,8 @@ def _in_moving_frame(
 
     That leaves the forward, and so the price, as it is.
     """
-    model, growth = problem.model, math.exp(speed * problem.maturity)
+    model = problem.model
+    growth = math.exp(speed * problem.maturity)
     moving = problem.with_model(
         dataclasses.replace(model, dividend_yield=float(problem.dividend_yield(0.0)) + speed)
     )

@@ -43,11 +43,15 @@ class Grid:
     """
 
     def __init__(self, problem: JumpProblem, nodes: Array, degree: int, viscosity: float = 0.0) -> None:
-        self.nodes, self.degree, self._viscosity, self._law = nodes, degree, viscosity, problem.law
+        self.nodes = nodes
+        self.degree = degree
+        self._viscosity = viscosity
+        self._law = problem.law
         self.cell = cell = own_reference_cell(ElementLineLagrange, degree)
         self._basis = interval_basis({degree: cell}, nodes, np.full(len(nodes) - 1, degree))
         self._fit = CoefficientFit(cell, nodes)
-        self.dofs, self.size = self._basis.dofs + 1, self._basis.size + 2
+        self.dofs = self._basis.dofs + 1
+        self.size = self._basis.size + 2
         inner = np.append(nodes[:-1, None] + np.diff(nodes)[:, None] * lobatto(degree + 1)[0][:-1], nodes[-1])
         below, above = nodes[[0, -1]] + np.log(_OUTER_FACTORS)
         self.x = np.concatenate([[below], inner, [above]])
@@ -78,12 +82,15 @@ class Grid:
     def lines(self, spots: Array) -> Array:
         """Return the weights of the unknowns `ENDS` at spots beyond the mesh."""
         lowest, low, high, highest = self.spots[ENDS]
-        below, up, down = spots < high, (spots - high) / (highest - high), (low - spots) / (low - lowest)
+        below = spots < high
+        up = (spots - high) / (highest - high)
+        down = (low - spots) / (low - lowest)
         return np.column_stack([down * below, (1 - down) * below, (1 - up) * ~below, up * ~below])
 
     def _line_slopes(self, spots: Array) -> Array:
         """Return the derivatives of those weights in log S."""
-        below, gaps = spots < self.spots[-2], np.diff(self.spots[ENDS])
+        below = spots < self.spots[-2]
+        gaps = np.diff(self.spots[ENDS])
         lower, upper = spots * below / gaps[0], spots * ~below / gaps[2]
         return np.column_stack([-lower, lower, -upper, upper])
 
@@ -98,18 +105,22 @@ class Grid:
         form = JumpForm(self._law, self.nodes, self.degree + 1)
         finite = self._law.finite_activity
         inside = self.basis_at(form.points[form.inside], 0 if finite else 1)
-        matrix, (x, beyond) = form.inner @ inside, form.beyond
+        matrix = form.inner @ inside
+        x, beyond = form.beyond
         matrix[:, ENDS] += beyond @ (self.lines if finite else self._line_slopes)(np.exp(x))
         return inside.T @ (-matrix if finite else matrix)
 
     def moments(self, profile: Profile) -> Array:
         """Return ∫ V v dx for each basis function v. The entries `ENDS` hold the values of V instead."""
         kinks = np.log([kink for kink in profile.kinks if self.spots[1] < kink < self.spots[-2]])
-        edges, count = np.union1d(self.nodes, kinks), self.degree + 4
+        edges = np.union1d(self.nodes, kinks)
+        count = self.degree + 4
         x, weights = gauss_points(edges, count)
         values = profile.value(np.append(np.exp(x), self.spots[ENDS]))
-        weighted, cells = (weights * values[: len(x)]).reshape(-1, count), locate(self.nodes, edges[:-1])
-        by_piece, widths = weighted @ self.cell.tabulate(gauss(count)[0]), np.diff(self.nodes)[cells]
+        weighted = (weights * values[: len(x)]).reshape(-1, count)
+        cells = locate(self.nodes, edges[:-1])
+        by_piece = weighted @ self.cell.tabulate(gauss(count)[0])
+        widths = np.diff(self.nodes)[cells]
         if (split := np.diff(edges) < widths).any():
             local = (x.reshape(-1, count)[split] - self.nodes[cells[split], None]) / widths[split, None]
             by_piece[split] = np.einsum("cq,cqi->ci", weighted[split], self.cell.tabulate(local))
@@ -127,7 +138,8 @@ class Grid:
 
     def _at(self, u: Array, spots: Array, order: int) -> Array:
         """Return a derivative in log S."""
-        inside, result = (spots >= self.spots[1]) & (spots <= self.spots[-2]), np.empty(len(spots))
+        inside = (spots >= self.spots[1]) & (spots <= self.spots[-2])
+        result = np.empty(len(spots))
         result[inside] = self._basis.evaluate(np.log(spots[inside]), order) @ u[1:-1]
         if not inside.all():
             result[~inside] = (self._line_slopes if order else self.lines)(spots[~inside]) @ u[ENDS]

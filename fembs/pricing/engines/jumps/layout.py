@@ -59,7 +59,9 @@ class JumpDomain:
     """
 
     def __init__(self, problem: JumpProblem, spots: Array, tol: float) -> None:
-        self.problem, scales, barrier = problem, problem.scales, problem.barrier
+        self.problem = problem
+        scales = problem.scales
+        barrier = problem.barrier
         self.width = scales.deviation
         distance = min(self.width, 1.0) * (_AMERICAN_PROBES if problem.schedule.american else 1.0)
         self.probes = spots * np.exp(distance * _PROBES)[:, None]
@@ -95,7 +97,9 @@ class JumpDomain:
 
     def foci(self, depth: float) -> list[Focus]:
         """Return the foci. Where a barrier makes the price singular, cells shrink by the factor `depth`."""
-        problem, scales, schedule = self.problem, self.problem.scales, self.problem.schedule
+        problem = self.problem
+        scales = self.problem.scales
+        schedule = self.problem.schedule
         foci = [*scales.foci, *(Focus(x, x, self.width) for x in self._kinks if self._own_payoff)]
         if schedule.barrier_dates:
             width = scales.width_after(schedule.watch_gap)
@@ -115,7 +119,8 @@ class JumpDomain:
 
     def plan(self, level: int, density: float, depth: float) -> tuple[Grading, Array, Array]:
         """Return a grading, the log spots that have to be nodes, and the cells between those."""
-        problem, barrier = self.problem, self.problem.barrier
+        problem = self.problem
+        barrier = self.problem.barrier
         inner = list(self._barriers)
         for kink in self._kinks:
             # A sliver would ruin the conditioning. Integrals are split at a kink without a node too.

@@ -75,15 +75,18 @@ def _largest(change: Array, values: Array) -> Array:
 
 def _linear_levels(domain: JumpDomain, first: int) -> Iterator[Solve]:
     """Raise the degree first, which suits smooth problems; then shrink the cells, which suits the rest."""
-    problem, schedule = domain.problem, domain.problem.schedule
+    problem = domain.problem
+    schedule = domain.problem.schedule
     # Each such date makes a kink, which is smoothed only until the next date and so needs finer cells.
     kinks = len(schedule.exercise_dates) or (len(schedule.dividends) if problem.barrier else 0)
     density = _DENSITY * max(1.0, math.sqrt(kinks) / 2)
     lengths = np.diff(problem.stops if problem.sampled else schedule.event_dates)
     for level in itertools.count(first):
-        degree, depth = min(4 + 2 * level, 10), 10.0 ** -min(1.5 + level, 7.5)
+        degree = min(4 + 2 * level, 10)
+        depth = 10.0 ** -min(1.5 + level, 7.5)
         grading, anchors, cells = domain.plan(level, density * 1.5 ** max(level - 3 + domain.rough, 0), depth)
-        size, steps = degree * int(cells.sum()), (3.0 + level) * 1.3 ** max(level - 2, 0)
+        size = degree * int(cells.sum())
+        steps = (3.0 + level) * 1.3 ** max(level - 2, 0)
         factorisations = 20 + len(np.unique(np.round(lengths / problem.maturity, 10)))
         if not problem.steady:
             factorisations = 27 * math.ceil(steps) * (len(schedule.event_dates) + len(lengths) // 4)
@@ -102,14 +105,16 @@ def linear_attempts(domain: JumpDomain, tol: float) -> Iterator[Attempt]:
     The error estimate is the change from the level before. That measures the coarser level's error, so it is
     cautious for the finer.
     """
-    problem, probes = domain.problem, domain.probes
+    problem = domain.problem
+    probes = domain.probes
     first = int(np.clip((math.log10(problem.scale / tol) - 5.2) / 1.5, 0, 2))
     previous = None
     differences: list[Array] = []
     for solve in _linear_levels(domain, first):
         profile = solve(problem)
         values = profile.value(probes.ravel()).reshape(probes.shape)
-        error, cautious_error = np.full(probes.shape[1], np.inf), None
+        error = np.full(probes.shape[1], np.inf)
+        cautious_error = None
         if previous is not None:
             differences = [*differences, _largest(values - previous, values)]
             cautious_error = partial(slow_convergence_error, differences, tol, problem.scale)
@@ -123,7 +128,9 @@ def linear_attempts(domain: JumpDomain, tol: float) -> Iterator[Attempt]:
 
 def _american_levels(domain: JumpDomain, first: int, tol: float) -> Iterator[Solve]:
     """Halve the cells and the steps."""
-    problem, law, scales = domain.problem, domain.problem.law, domain.problem.scales
+    problem = domain.problem
+    law = domain.problem.law
+    scales = domain.problem.scales
     grading, anchors, cells = domain.plan(2, _AMERICAN_DENSITY, 1e-3)
     steps = _AMERICAN_STEPS * max(1.0, scales.drift / scales.deviation / 2)
     shares = np.diff(problem.dates) / problem.maturity
@@ -198,23 +205,28 @@ def _extrapolation_error(values: list[Array], differences: list[Array]) -> Array
 
 def american_attempts(domain: JumpDomain, tol: float) -> Iterator[Attempt]:
     """Yield the levels of a contract with American exercise, extrapolated for an error of second order."""
-    problem, probes = domain.problem, domain.probes
+    problem = domain.problem
+    probes = domain.probes
     first = int(np.clip(math.log(1e-3 * problem.scale * min(domain.width, 1) / tol, 8) - 0.5, 1, 3))
     first = min(first, 3 - domain.singular)
     values: list[Array] = []
     differences: list[Array] = []
-    payoff, failure = problem.payoff(probes), None
+    payoff = problem.payoff(probes)
+    failure = None
     for solve in _american_levels(domain, first, tol):
         try:
             profile = solve(problem)
         except ConvergenceError as diverged:
             # The iteration converges faster with shorter steps, so go on to the next level.
-            values, differences, failure = [], [], None if values else diverged
+            failure = None if values else diverged
+            values = []
+            differences = []
             continue
         failure = None
         values.append(profile.value(probes.ravel()).reshape(probes.shape))
         change = values[-1] - values[-2:][0]
-        error, cautious_error = np.full(probes.shape[1], np.inf), None
+        error = np.full(probes.shape[1], np.inf)
+        cautious_error = None
         if len(values) > 1:
             differences = [*differences, _largest(change, values[-1])]
             cautious_error = partial(slow_convergence_error, differences, tol, problem.scale)

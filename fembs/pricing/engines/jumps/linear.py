@@ -42,7 +42,8 @@ class LinearMarch(March):
 
     def __init__(self, problem: JumpProblem, grid: Grid, steps: float) -> None:
         super().__init__(problem, grid)
-        self._steps, self._masses = steps, grid.cell_masses()
+        self._steps = steps
+        self._masses = grid.cell_masses()
         self._mass = self._with_ends(grid.dense(self._masses), 1.0)
         schedule = problem.schedule
         self._repeats = Counter(self._key(*dates) for dates in itertools.pairwise(schedule.event_dates))
@@ -59,7 +60,8 @@ class LinearMarch(March):
 
     def _matrices(self, t: float, watching: bool) -> tuple[Array, Array]:
         """Return M and A. Beyond a barrier that is being watched, the unknowns keep their values."""
-        grid, mass = self.grid, self._mass
+        grid = self.grid
+        mass = self._mass
         operator = grid.dense(grid.cell_operators(self.problem, t)) + grid.jump_matrix
         operator[ENDS] = 0
         operator[:2, :2], operator[-2:, -2:] = grid.line_operators(self.problem, t)
@@ -114,7 +116,8 @@ class LinearMarch(March):
         key = self._key(start, end), watching
         if key in self._propagators:
             return self._propagators[key] @ u
-        (mass, operator), steps = self._matrices(start, watching), math.ceil(self._step_count(end - start))
+        mass, operator = self._matrices(start, watching)
+        steps = math.ceil(self._step_count(end - start))
         solve = _solver(mass + POLE * (end - start) / steps * operator)
         shares = single_pole_tableau()[0]
         if steps * self._repeats[key[0]] * _UNKNOWNS_PER_STEP < self.grid.size:
@@ -135,7 +138,8 @@ class LinearMarch(March):
 
     def _radau(self, u: Array, start: float, end: float, watching: bool) -> Array:
         """Take Radau IIA steps, which stop wherever a coefficient changes quickly."""
-        tableau, size = radau_tableau(_STAGES), self.grid.size
+        tableau = radau_tableau(_STAGES)
+        size = self.grid.size
         stops = [start, *(t for t in self.problem.stops if start < t < end), end]
         for later, earlier in itertools.pairwise(stops[::-1]):
             share = (later - earlier) / (end - start)

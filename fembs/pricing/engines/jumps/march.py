@@ -19,7 +19,8 @@ class March(ABC):
     """
 
     def __init__(self, problem: JumpProblem, grid: Grid) -> None:
-        self.problem, self.grid = problem, grid
+        self.problem = problem
+        self.grid = grid
         self.beyond = grid.beyond(problem) if problem.barrier else np.zeros(grid.size, dtype=bool)
         self.knocks_in = problem.barrier is not None and problem.barrier.knock == "in"
         self.rebate = problem.barrier.rebate if problem.barrier and not self.knocks_in else 0.0
@@ -41,7 +42,8 @@ class March(ABC):
         return None
 
     def _before_events(self, u: Array, start: float, t: float) -> Array:
-        problem, schedule = self.problem, self.problem.schedule
+        problem = self.problem
+        schedule = self.problem.schedule
         if t == problem.maturity:
             profiles = events.at_maturity(problem)
         elif not schedule.restarts_at(t):

@@ -18,8 +18,10 @@ _MOST_SPOTS = 2_000
 
 def smoothed_greeks(domain: JumpDomain, profile: Profile, derivatives: Derivatives) -> Derivatives:
     """Take delta and gamma from a weighted fit about each spot, unless it spans a barrier or exercise."""
-    problem, spots = domain.problem, domain.probes[0]
-    weights, series = (1 - _OFFSETS**2) ** 2, legendre.legvander(_OFFSETS, _DEGREE)
+    problem = domain.problem
+    spots = domain.probes[0]
+    weights = (1 - _OFFSETS**2) ** 2
+    series = legendre.legvander(_OFFSETS, _DEGREE)
     fit = np.linalg.pinv(weights[:, None] * series) * weights
     slope, bend = (legendre.legval(0.0, legendre.legder(fit, order)) for order in (1, 2))
     value, delta, gamma, theta = (each.copy() for each in derivatives.greeks(1))

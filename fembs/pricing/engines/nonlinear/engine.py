@@ -50,7 +50,8 @@ def _as_linear(
     law = problem.nonlinear_vol
     vol = law.linear_vol(sign)
     assert vol is not None
-    linear, moved = delegate(problem.linear(vol), spots, tol), law.shifted(_SHIFT).linear_vol(sign)
+    linear = delegate(problem.linear(vol), spots, tol)
+    moved = law.shifted(_SHIFT).linear_vol(sign)
 
     def sensitivity(parameter: str) -> Array:
         if parameter != "vol":

@@ -42,7 +42,8 @@ def monotone_attempts(
 ) -> Iterator[Attempt]:
     """Yield the extrapolated price of each level that has an error estimate."""
     truncation = levels.domain.truncation if levels.widen() else np.inf
-    probes, most_work = levels.probes, MAX_WORK
+    probes = levels.probes
+    most_work = MAX_WORK
     if not levels.law.least_slope or levels.law.vol.linear_vol(1) is None:
         most_work /= _COST_OF_A_FUNCTION
     found: list[Derivatives] = []

@@ -55,7 +55,9 @@ class Levels:
     """
 
     def __init__(self, problem: NonlinearProblem, spots: Array, tol: float) -> None:
-        self._given, self._spots, self._tol = problem, spots, tol
+        self._given = problem
+        self._spots = spots
+        self._tol = tol
         events = problem.barrier or problem.option.exercise or problem.schedule.dividends
         self._in_forward = problem.nonlinear_vol.homogeneous and not events
         self._build_domain(problem.widening)
@@ -153,7 +155,8 @@ class Levels:
         return found._replace(theta=found.theta - given.carry(0.0) * spots * found.gradient[:, 0])
 
     def _contract(self, problem: NonlinearProblem, level: int) -> Contract[LinearLayer]:
-        nodes, layers = np.exp(self.domain.nodes(self._cells << level)), []
+        nodes = np.exp(self.domain.nodes(self._cells << level))
+        layers = []
         for role, ends in zip(roles_of(problem), self.domain.domains, strict=True):
             first, last = np.abs(nodes[:, None] - ends).argmin(axis=0)
             own = np.concatenate([ends[:1], nodes[first + 1 : last], ends[1:]])

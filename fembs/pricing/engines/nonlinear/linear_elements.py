@@ -35,7 +35,8 @@ class LumpedLinear:
     degree = 1
 
     def __init__(self, nodes: Array) -> None:
-        self.nodes, self.size = nodes, len(nodes)
+        self.nodes = nodes
+        self.size = len(nodes)
         cell = own_reference_cell(ElementLineLagrange, 1)
         masses = cell.cell_matrices(forms.mass, nodes).sum(axis=2)
         stiffness = cell.cell_matrices(forms.heat_operator, nodes, diffusion=1.0)
@@ -67,7 +68,8 @@ class LinearLayer(IntervalLayer):
         The nodes are all on one side of a kink of the payoff, since exercise or a vanishing diffusion can
         preserve that kink.
         """
-        nodes, kinks = self.space.nodes, self.equation.positions_inside(self.equation.problem.payoff.kinks)
+        nodes = self.space.nodes
+        kinks = self.equation.positions_inside(self.equation.problem.payoff.kinks)
         breaks = np.unique([0, *np.searchsorted(nodes, kinks * (1 - _BESIDE)), len(nodes) - 1])
         cells = locate(nodes, x)
         pieces = locate(breaks, cells)
@@ -80,7 +82,8 @@ class LinearLayer(IntervalLayer):
 
         The error then depends smoothly on the width of the cells, wherever the kink falls.
         """
-        nodes, masses = self.space.nodes, self.space.masses
+        nodes = self.space.nodes
+        masses = self.space.masses
         values = profile.value(
             np.concatenate([[nodes[0] * (1 + _BESIDE)], nodes[1:-1], [nodes[-1] * (1 - _BESIDE)]])
         )
@@ -91,7 +94,9 @@ class LinearLayer(IntervalLayer):
         ends = np.unique(np.concatenate([nodes[cells], nodes[cells + 1], kinks]))
         owners = locate(nodes, ends[:-1])
         kept = np.isin(owners, cells)
-        owners, starts, lengths = owners[kept], ends[:-1][kept, None], np.diff(ends)[kept, None]
+        owners = owners[kept]
+        starts = ends[:-1][kept, None]
+        lengths = np.diff(ends)[kept, None]
         x = starts + lengths * _POINTS
         residuals = (
             (profile.value(x.ravel()).reshape(x.shape) - np.interp(x, nodes, values)) * lengths * _WEIGHTS

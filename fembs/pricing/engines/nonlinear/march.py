@@ -39,19 +39,25 @@ class MonotoneMarch:
         solve_tol: float,
         observer: Observer | None = None,
     ) -> None:
-        self._contract, self._law, self._solve_tol, self._observer = contract, law, solve_tol, observer
+        self._contract = contract
+        self._law = law
+        self._solve_tol = solve_tol
+        self._observer = observer
         self._problem = law.problem
 
     def run(self, grids: Sequence[Array]) -> Profile:
         """Return today's price, given the falling times of each interval between dates, from expiry back."""
-        contract, maturity = self._contract, self._problem.maturity
+        contract = self._contract
+        maturity = self._problem.maturity
         u = contract.initial()
         for times in grids:
             if times[0] < maturity:
                 u = contract.restart(maturity - times[0], u)
             # The parts are views, and the plain option of a knock-in comes first.
-            parts, start = contract.split(u), float(times[-1])
-            numbers, traces = contract.in_force(start), np.empty(0)
+            parts = contract.split(u)
+            start = float(times[-1])
+            numbers = contract.in_force(start)
+            traces = np.empty(0)
             waiting = contract.layers[numbers[-1]]
             levels = list(waiting.barriers.values()) if waiting.waiting else []
             for number in numbers:
@@ -71,9 +77,14 @@ class MonotoneMarch:
 
     def _advance(self, layer: LinearLayer, u: Array, times: Array, ends: Array, watched: Array) -> Array:
         """March a layer in place; return its values at the `watched` nodes after each step."""
-        problem, law, space = self._problem, self._law, layer.space
-        spots, stencil, least_slope = space.nodes[1:-1], space.stencil, law.least_slope
-        obstacle, exercised = np.full(len(spots), -np.inf), np.zeros(len(spots), dtype=bool)
+        problem = self._problem
+        law = self._law
+        space = layer.space
+        spots = space.nodes[1:-1]
+        stencil = space.stencil
+        least_slope = law.least_slope
+        obstacle = np.full(len(spots), -np.inf)
+        exercised = np.zeros(len(spots), dtype=bool)
         if not layer.waiting and times[-1] >= problem.schedule.american_from:
             obstacle = layer.exercise_values[1:-1]
             np.maximum(u[1:-1], obstacle, out=u[1:-1])
@@ -82,12 +93,15 @@ class MonotoneMarch:
         carries = (-np.expm1(-problem.log_growth(times[1:], times[:-1]))).tolist()
         compoundings = (1 / problem.discount(times[1:], problem.maturity)).tolist()
         traces = np.empty((len(ends), len(watched)))
-        solve, tangent_error = kernels.monotone.solve_linearised, kernels.monotone.tangent_error
+        solve = kernels.monotone.solve_linearised
+        tangent_error = kernels.monotone.tangent_error
 
         x = space.cash_gamma(u)
         variance = law(spots, float(times[0]), x)
         for step, (t, length) in enumerate(zip(times[1:].tolist(), (-np.diff(times)).tolist(), strict=True)):
-            known, last_error, damping = discounts[step] * u[1:-1], math.inf, 1.0
+            known = discounts[step] * u[1:-1]
+            last_error = math.inf
+            damping = 1.0
             u[0], u[-1] = ends[step]
             # A law that jumps at a date is taken from inside the interval.
             inside = t + 1e-9 * length
@@ -104,8 +118,11 @@ class MonotoneMarch:
                     damping = max(damping / 2, 1 / 64) if error >= last_error else min(1.2 * damping, 1.0)
                     new_x = x + damping * (new_x - x)
                     new = law(spots, inside, new_x, compoundings[step])
-                x, variance, last_error = new_x, new, error
-            x, variance = new_x, new
+                x = new_x
+                variance = new
+                last_error = error
+            x = new_x
+            variance = new
             if not least_slope and variance.slope.min() <= 0:
                 law.check(spots, t, x, variance, _ROUNDING * stencil[0] * np.abs(u[1:-1]))
             if not error <= self._solve_tol:

@@ -36,12 +36,14 @@ class StochasticVolDomain(TwoFactorDomain):
 
     def __init__(self, problem: StochasticVolProblem, states: Array) -> None:
         super().__init__(problem, states)
-        spots, barrier = states[:, 0], problem.barrier
+        spots = states[:, 0]
+        barrier = problem.barrier
         # A spot that is small beside its own standard deviation needs no finer cells than the strike.
         widths = [problem.widths_at(spots.min()), problem.widths_at(spots.max())]
         self._widths = np.minimum(widths, 1.0).min(axis=0)
         self._foci = problem.spot_foci()
-        self.rising, self.singular = problem.correlation >= 0, True
+        self.rising = problem.correlation >= 0
+        self.singular = True
         drift = np.abs(np.diff(problem.log_growth(problem.sampled_times)[:, 0])).sum()
         self.peclet = float(drift / self._widths[1] + min(problem.deviation, 4.0) / 2)
         self._lines = np.empty(0)
@@ -68,7 +70,8 @@ class StochasticVolDomain(TwoFactorDomain):
         return TwoFactorEquation(problem, shares=self._shares)
 
     def _spot_ends(self, tail_exponent: float) -> Array:
-        problem, barrier = self.problem, self.problem.barrier
+        problem = self.problem
+        barrier = self.problem.barrier
         low, high = problem.spot_ends(self.states[:, 0], tail_exponent).tolist()
         for level in problem.inner_barriers:
             room = math.exp(min(problem.widths_at(level)[0], 1.0))
@@ -79,7 +82,8 @@ class StochasticVolDomain(TwoFactorDomain):
 
     def axes(self, level: Level) -> tuple[Array, Array]:
         """Return positions whose grading deepens with the degree, since a kink stays sharp where v is low."""
-        problem, shrink = self.problem, level.grading_factor
+        problem = self.problem
+        shrink = level.grading_factor
         low, high = np.log([self.states[:, 0].min(), self.states[:, 0].max()]).tolist()
         foci = [focus._replace(width=focus.width / shrink) for focus in self._foci]
         # It stays wider than a kink's focus, or the two would be merged at some levels and not at others.
@@ -105,7 +109,8 @@ class StochasticVolDomain(TwoFactorDomain):
 
     def around(self, distance: float) -> Array:
         """Return points up to `distance` widths of a kink away, and at most half way to a barrier."""
-        problem, (spots, variances) = self.problem, self.states.T
+        problem = self.problem
+        spots, variances = self.states.T
         room = np.full(len(spots), distance * self._widths[1])
         for level in problem.barrier.levels if problem.barrier and problem.schedule.watches(0.0) else ():
             room = np.minimum(room, np.abs(np.log(spots / level)) / 2)

@@ -25,7 +25,8 @@ def leverage_breaks(problem: ExtendedHestonProblem, low: float, high: float) -> 
     def leverage(t: Array, x: Array) -> Array:
         return problem.leverage(np.exp(x), t)
 
-    times, span = _TIMES[: 1 if problem.steady else None] * problem.maturity, high - low
+    times = _TIMES[: 1 if problem.steady else None] * problem.maturity
+    span = high - low
     panels = fit_panels(leverage, times, low, high, samples=SURFACE_SAMPLES, lenient=True)
     breaks = distinct(panels.breaks.positions, span)
     below, above = (leverage(times[:, None], breaks + side * _THIN * span) for side in (-1, 1))

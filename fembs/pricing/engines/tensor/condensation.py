@@ -40,7 +40,9 @@ def _numbering(cells_x: int, count_x: int, cells_y: int, count_y: int) -> _Numbe
     a, b = np.divmod(np.arange(count_x * count_y), count_y)
     on_side = (a % (count_x - 1) == 0) | (b % (count_y - 1) == 0)
     order = np.argsort(on_side, kind="stable")
-    a, b, inner = a[order], b[order], int((~on_side).sum())
+    a = a[order]
+    b = b[order]
+    inner = int((~on_side).sum())
     entries = (a[:, None] * count_x + a) * count_y**2 + b[:, None] * count_y + b
     rows = (count_x - 1) * np.arange(cells_x)[:, None, None] + a
     columns = (count_y - 1) * np.arange(cells_y)[:, None] + b
@@ -65,7 +67,9 @@ class KroneckerSolver:
 
     def __init__(self, in_x: Array, in_y: Array) -> None:
         self._places = places = _numbering(*in_x.shape[1:3], *in_y.shape[1:3])
-        (cells, inner), local, terms = places.interior.shape, in_x.shape[2] * in_y.shape[2], len(in_x)
+        cells, inner = places.interior.shape
+        local = in_x.shape[2] * in_y.shape[2]
+        terms = len(in_x)
         left = np.ascontiguousarray(in_x.reshape(terms, in_x.shape[1], -1).transpose(1, 2, 0))
         right = np.ascontiguousarray(in_y.reshape(terms, in_y.shape[1], -1).transpose(1, 0, 2))
         matrices = (left[:, None] @ right).reshape(cells, -1).take(places.entries, axis=1)
@@ -74,7 +78,8 @@ class KroneckerSolver:
         self._to_sides = np.ascontiguousarray(matrices[:, inner:, :inner])
         self._from_sides = self._inverses @ matrices[:, :inner, inner:]
         condensed = matrices[:, inner:, inner:] - self._to_sides @ self._from_sides
-        height, size = 3 * places.bandwidth + 1, len(places.skeleton)
+        height = 3 * places.bandwidth + 1
+        size = len(places.skeleton)
         bands = np.bincount(places.in_bands, condensed.ravel(), height * size).reshape(size, height).T
         self._factors, self._pivots, _ = dgbtrf(bands, places.bandwidth, places.bandwidth, overwrite_ab=True)
 

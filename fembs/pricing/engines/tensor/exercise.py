@@ -54,7 +54,8 @@ class _Levels:
     """The solutions of one problem on its grids."""
 
     def __init__(self, grid: ExerciseGrid, tol: float) -> None:
-        self.grid, self.problem = grid, grid.problem
+        self.grid = grid
+        self.problem = grid.problem
         self._tail_exponent = math.log(min(max(grid.size / tol, 1e3), 1e12)) + 1
         self.shared_error = grid.size * (math.exp(-self._tail_exponent) / 4 + _ROUNDING)
         self._counts = step_counts(self.problem, _FEWEST_STEPS * max(1, grid.peclet / 3))
@@ -97,12 +98,14 @@ def exercise_attempts(grid: ExerciseGrid, tol: float) -> Iterator[Attempt]:
     The errors of the three directions may have opposite signs, so they are measured and reduced apart.
     Levels are compared at and near each state, since an error may vanish at one point by chance.
     """
-    levels, level = _Levels(grid, tol), _Level(1, 1, 1)
+    levels = _Levels(grid, tol)
+    level = _Level(1, 1, 1)
     if not levels.affordable(level):
         return
     solution = levels.solve(level)
     if (near := _near_boundary(grid, solution)).any() and (sharp := grid.sharpened(near)) is not grid:
-        grid, levels = sharp, _Levels(sharp, tol)
+        grid = sharp
+        levels = _Levels(sharp, tol)
         solution = levels.solve(level)
     values = solution.value(grid.probes)
 
@@ -118,7 +121,8 @@ def exercise_attempts(grid: ExerciseGrid, tol: float) -> Iterator[Attempt]:
             return
         if error.max() <= tol and time_error_level != level:
             # The error of the splitting grows as the cells shrink, so it is measured on the last grid.
-            differences[_TIME][-1], time_error_level = difference(levels.solve(level.moved(_TIME, -1))), level
+            differences[_TIME][-1] = difference(levels.solve(level.moved(_TIME, -1)))
+            time_error_level = level
             continue
         finish = partial(_finished, levels, level, solution, error)
         yield Attempt(values[0], error, finish, conclusive=grid.problem.schedule.american)
@@ -126,14 +130,17 @@ def exercise_attempts(grid: ExerciseGrid, tol: float) -> Iterator[Attempt]:
         level = level.moved(direction, 1)
         if not levels.affordable(level):
             return
-        solution, previous = levels.solve(level), values
+        solution = levels.solve(level)
+        previous = values
         values = solution.value(grid.probes)
         differences[direction].append(np.abs(values - previous).max(axis=0))
         time_error_level = level if direction == _TIME else time_error_level
 
 
 def _finished(levels: _Levels, level: _Level, solution: GridSolution, error: Array) -> Estimate:
-    grid, problem, states = levels.grid, levels.problem, levels.grid.states
+    grid = levels.grid
+    problem = levels.problem
+    states = levels.grid.states
     derivatives = grid.in_states(derivatives_at(solution.axes, solution.fields, grid.probes[0]))
     exercised = np.zeros(len(states), dtype=bool)
     if problem.schedule.american_from == 0:

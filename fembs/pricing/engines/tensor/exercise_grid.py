@@ -65,11 +65,13 @@ class ExerciseGrid(ABC):
 
     def sharpened(self, near: Array) -> "ExerciseGrid":
         """Return grids with smaller cells and closer probes at some states, if those are close together."""
-        offsets, sharp = self.probes - self.probes[0], self.probes[0, near]
+        offsets = self.probes - self.probes[0]
+        sharp = self.probes[0, near]
         if (np.ptp(sharp, axis=0) > 2 * np.abs(offsets[:, near]).max(axis=(0, 1))).any():
             return self
         grid = copy.copy(self)
-        grid._sharp, grid.probes = sharp, self.probes[0] + offsets * np.where(near, _CLOSER, 1.0)[:, None]
+        grid._sharp = sharp
+        grid.probes = self.probes[0] + offsets * np.where(near, _CLOSER, 1.0)[:, None]
         return grid
 
     def _sharp_foci(self, factor: int, width: float, variable: Function = np.asarray) -> list[Focus]:
@@ -141,8 +143,10 @@ def _step_shares(count: int) -> Array:
 
 def march(grid: ExerciseGrid, problem: ConstantCarryProblem, axes: Axes, counts: list[int]) -> GridSolution:
     """Solve with `counts` steps in the intervals between the dates."""
-    (along_x, along_y, scales), (values, payoff) = grid.operator(problem, axes), grid.payoff(axes)
-    scales, schedule = np.array([scales, scales]), problem.schedule
+    along_x, along_y, scales = grid.operator(problem, axes)
+    values, payoff = grid.payoff(axes)
+    scales = np.array([scales, scales])
+    schedule = problem.schedule
     # The solve in y passes short waves in x to a column without diffusion, where they would grow.
     scales[1, 0] = scales[0, 0] or _LEAST_DIFFUSION * scales[0, 1]
     for (begin, end), count in reversed(list(zip(itertools.pairwise(problem.dates), counts, strict=True))):

@@ -32,8 +32,11 @@ class HestonGrid(ExerciseGrid):
 
     def __init__(self, problem: HestonProblem, states: Array) -> None:
         domain = HestonDomain(problem, states)
-        self.problem, self.states = problem, states
-        self.size, self.peclet, self.probes = domain.size, domain.peclet, domain.probes(_PROBE_DISTANCE)
+        self.problem = problem
+        self.states = states
+        self.size = domain.size
+        self.peclet = domain.peclet
+        self.probes = domain.probes(_PROBE_DISTANCE)
         barrier = problem.barrier
         self._barriers = (barrier.lower, barrier.upper) if barrier else (None, None)
 
@@ -43,7 +46,8 @@ class HestonGrid(ExerciseGrid):
         return LumpedAxis(nodes(_DENSITIES[factor] * density, tail_exponent))
 
     def _spots(self, density: float, tail_exponent: float) -> Array:
-        problem, x = self.problem, np.log(self.states[:, 0])
+        problem = self.problem
+        x = np.log(self.states[:, 0])
         down, up = log_spot_margins(problem.model, problem.maturity, tail_exponent)
         lower, upper = self._barriers
         low, high = math.log(lower) if lower else x.min() - down, math.log(upper) if upper else x.max() + up
@@ -56,7 +60,8 @@ class HestonGrid(ExerciseGrid):
         )
 
     def _variances(self, density: float, tail_exponent: float) -> Array:
-        problem, model = self.problem, self.problem.model
+        problem = self.problem
+        model = self.problem.model
         bottom, top = variance_ends(model, problem.maturity, tail_exponent)
         mean = problem.deviation**2 / problem.maturity
         v_deviation = variance_deviation(model, problem.maturity, mean)
@@ -69,7 +74,8 @@ class HestonGrid(ExerciseGrid):
 
     def operator(self, problem: ConstantCarryProblem, axes: Axes) -> SplitOperator:
         """Return ½S²∂² ⊗ v, (r − q) S∂ − r, the variance's generator, and S∂ ⊗ ρξv∂."""
-        model, (spots, variances) = problem.model, axes
+        model = problem.model
+        spots, variances = axes
         assert isinstance(model, Heston)
         # Each column holds the coefficients of one of the three operators in S.
         diffusion, drift, rate = np.array(
@@ -82,7 +88,8 @@ class HestonGrid(ExerciseGrid):
             0.0 if level else -decay
             for level, decay in zip(self._barriers, (model.rate, model.dividend_yield), strict=True)
         ]
-        v, xi = variances.by_cell, model.vol_of_vol
+        v = variances.by_cell
+        xi = model.vol_of_vol
         along_y = variances.bands(
             forms.log_operator,
             diffusion=np.array([xi**2 / 2 * v, 0 * v]),

@@ -57,10 +57,12 @@ def _asymptotic_shares(problem: HestonProblem) -> float:
 
 def _end_amounts(problem: HestonProblem, spots: Array) -> Array:
     """Return, for both ends, the multiples of 1, e^(−rτ) and e^(−qτ) that make up the value there."""
-    payoff, barrier = problem.option.payoff, problem.barrier
+    payoff = problem.option.payoff
+    barrier = problem.barrier
     amounts = np.zeros((2, 3))
     shares = payoff.slope(spots) * spots
-    amounts[:, 1], amounts[:, 2] = payoff(spots) - shares, shares
+    amounts[:, 1] = payoff(spots) - shares
+    amounts[:, 2] = shares
     for end, level in enumerate((barrier.lower, barrier.upper) if barrier else ()):
         if barrier and level is not None:
             amounts[end] = barrier.rebate, 0.0, 0.0
@@ -74,29 +76,39 @@ def _variance_matrices(problem: HestonProblem, axis: SpectralAxis) -> Array:
     They go with ∫ u′v′, −∫ u′v and ∫ u v in log S. The mixed term joins the second, since the test functions
     vanish at both ends.
     """
-    model, v, power = problem.model, axis.points, problem.weight_power
-    xi, coefficients = model.vol_of_vol, np.zeros((4, 3, *v.shape))
+    model = problem.model
+    v = axis.points
+    power = problem.weight_power
+    xi = model.vol_of_vol
+    coefficients = np.zeros((4, 3, *v.shape))
     coefficients[0, 2] = v / 2
-    coefficients[1, 1], coefficients[1, 2] = -model.correlation * xi * v, model.carries[0] - v / 2
+    coefficients[1, 1] = -model.correlation * xi * v
+    coefficients[1, 2] = model.carries[0] - v / 2
     coefficients[2, 0] = xi**2 / 2 * v
     coefficients[2, 1] = model.kappa * (model.theta - v) - xi**2 / 2 * (1 + power)
-    coefficients[2, 2], coefficients[3, 2] = model.rate, 1.0
+    coefficients[2, 2] = model.rate
+    coefficients[3, 2] = 1.0
     return axis.matrices(coefficients * axis.power_weight(power))
 
 
 def _exponential(problem: HestonProblem, axes: Axes) -> RationalKrylov:
     """Return the march to today. Its state ends with the three functions of time in the boundary data."""
-    (x, v), model, step = axes, problem.model, POLE * problem.maturity
+    x, v = axes
+    model = problem.model
+    step = POLE * problem.maturity
     units = np.eye(4, 3)[..., None, None] * np.ones(x.points.shape)
-    in_x, in_v = x.matrices(units), _variance_matrices(problem, v)
+    in_x = x.matrices(units)
+    in_v = _variance_matrices(problem, v)
     # The rows of both ends are moved to a fourth term, which sets their values.
     in_x[:, 0, 0] = in_x[:, -1, -1] = 0
     in_x[3, 0, 0, 0] = in_x[3, -1, -1, -1] = 1
     in_v[:3] *= step
     in_v[2] += in_v[3]
     solver = KroneckerSolver(in_x, in_v)
-    mass_x, mass_v = x.assembled(in_x[2] + in_x[3]), v.assembled(in_v[3])
-    amounts, ends = _end_amounts(problem, np.exp(x.nodes[[0, -1]])), slice(None, None, x.size - 1)
+    mass_x = x.assembled(in_x[2] + in_x[3])
+    mass_v = v.assembled(in_v[3])
+    amounts = _end_amounts(problem, np.exp(x.nodes[[0, -1]]))
+    ends = slice(None, None, x.size - 1)
     spots = np.exp(x.points)
     moments = x.moments(problem.option.payoff(spots) - _asymptotic_shares(problem) * spots)
     moments[ends] = amounts.sum(axis=1)
@@ -149,7 +161,8 @@ def _solve(
     with np.errstate(all="ignore"):
         fields = _fields(exponential, axes, dimension - 2)
         while True:
-            previous, fields = fields, _fields(exponential, axes, dimension)
+            previous = fields
+            fields = _fields(exponential, axes, dimension)
             values, changes = values_at(axes, np.array([fields[0], fields[0] - previous[0]]), probes)
             error = np.abs(changes).max(axis=0)
             if error.max() <= allowed or dimension + 2 > MAX_DIMENSION:
@@ -171,7 +184,8 @@ def _grids(domain: HestonDomain, digits: float) -> Iterator[tuple[Axes, float]]:
     problem = domain.problem
     jumps = problem.barrier is not None or not isinstance(problem.option.payoff, Call | Put)
     # A degree gains about a digit, and a jump costs one.
-    first, level = min(max(round(digits) - 1 + jumps, 3), _MAX_DEGREE - 1), None
+    first = min(max(round(digits) - 1 + jumps, 3), _MAX_DEGREE - 1)
+    level = None
     for index in itertools.count(first):
         if level is None or domain.singular or index > first + 1:
             density = _DENSITY * _REFINEMENT ** max(index - _LAST_WITHOUT_REFINEMENT, 0)
@@ -185,7 +199,8 @@ def _grids(domain: HestonDomain, digits: float) -> Iterator[tuple[Axes, float]]:
 
 def _suits(domain: HestonDomain) -> bool:
     """Tell whether the drift is moderate, and the grid has no need of the shear that triangles allow."""
-    problem, model = domain.problem, domain.problem.model
+    problem = domain.problem
+    model = domain.problem.model
     total_rate = max(abs(model.rate), abs(model.dividend_yield)) * problem.maturity
     anisotropic = abs(model.correlation) > _MAX_CORRELATION and problem.barrier is None
     return not anisotropic and domain.peclet <= _MAX_PECLET and total_rate <= _MAX_TOTAL_RATE
@@ -193,12 +208,16 @@ def _suits(domain: HestonDomain) -> bool:
 
 def linear_attempts(problem: HestonProblem, states: Array, tol: float) -> Iterator[Attempt]:
     """Yield each level after the first, for as long as the grid stays small and the exponential converges."""
-    domain, size = HestonDomain(problem, states, may_shear=False), _size(problem)
+    domain = HestonDomain(problem, states, may_shear=False)
+    size = _size(problem)
     if not _suits(domain):
         return
     digits = min(max(math.log10(size / tol), 2.0), 12.0)
-    probes, kind = domain.around(_PROBE_DISTANCE), SINGULAR if domain.singular else SMOOTH
-    dimension, previous, differences = 2 * round(digits) + 4, None, []
+    probes = domain.around(_PROBE_DISTANCE)
+    kind = SINGULAR if domain.singular else SMOOTH
+    dimension = 2 * round(digits) + 4
+    previous = None
+    differences = []
     for axes, tail_exponent in _grids(domain, digits):
         solution = _solve(problem, axes, probes, dimension, _TIME_SHARE * tol)
         if not solution.time_error.max() <= tol:
@@ -211,7 +230,8 @@ def linear_attempts(problem: HestonProblem, states: Array, tol: float) -> Iterat
             yield Attempt(
                 value, error, partial(_finished, problem, states, solution, error), conclusive=False
             )
-        dimension, previous = solution.dimension, solution
+        dimension = solution.dimension
+        previous = solution
 
 
 def _shares(problem: HestonProblem, states: Array) -> Derivatives:
@@ -224,7 +244,9 @@ def _shares(problem: HestonProblem, states: Array) -> Derivatives:
 
 
 def _derivatives(problem: HestonProblem, states: Array, axes: Axes, fields: Array) -> Derivatives:
-    positions, slopes, bends = states.copy(), np.ones_like(states), np.zeros_like(states)
+    positions = states.copy()
+    slopes = np.ones_like(states)
+    bends = np.zeros_like(states)
     positions[:, 0] = np.log(states[:, 0])
     slopes[:, 0] = 1 / states[:, 0]
     bends[:, 0] = -1 / states[:, 0] ** 2

@@ -24,7 +24,8 @@ def _partials(axes: Sequence[Axis], fields: Array, positions: Array, orders: int
     parts = []
     for first in range(0, len(positions), _BATCH):
         x, y = positions[first : first + _BATCH].T
-        (rows, in_x), (columns, in_y) = axes[0].stencils(x, orders), axes[1].stencils(y, orders)
+        rows, in_x = axes[0].stencils(x, orders)
+        columns, in_y = axes[1].stencils(y, orders)
         parts.append(in_x @ fields[:, rows[:, :, None], columns[:, None]] @ in_y.swapaxes(1, 2))
     return np.concatenate(parts, axis=1)
 

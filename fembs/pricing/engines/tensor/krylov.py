@@ -28,20 +28,24 @@ class RationalKrylov:
     """
 
     def __init__(self, resolvent: Callable[[Array, Array], None], start: Array) -> None:
-        self._resolvent, self._norm = resolvent, math.sqrt(start @ start)
+        self._resolvent = resolvent
+        self._norm = math.sqrt(start @ start)
         self._basis = np.empty((MAX_DIMENSION + 1, len(start)))
         self._basis[0] = start / self._norm
         self._hessenberg = np.zeros((MAX_DIMENSION + 1, MAX_DIMENSION))
-        self._dimension, self._invariant = 0, False
+        self._dimension = 0
+        self._invariant = False
 
     def _extend(self) -> None:
         k = self._dimension
-        known, new = self._basis[: k + 1], self._basis[k + 1]
+        known = self._basis[: k + 1]
+        new = self._basis[k + 1]
         self._resolvent(known[k], new)
         self._hessenberg[: k + 1, k] = coefficients = known @ new
         new -= coefficients @ known
         self._hessenberg[k + 1, k] = length = math.sqrt(new @ new)
-        self._dimension, self._invariant = k + 1, length < _INVARIANT
+        self._dimension = k + 1
+        self._invariant = length < _INVARIANT
         new /= max(length, _INVARIANT)
 
     def approximation(self, dimension: int) -> Array:

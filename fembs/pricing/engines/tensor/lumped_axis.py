@@ -36,7 +36,9 @@ class LumpedAxis:
     """
 
     def __init__(self, nodes: Array, ridge: float | None = None) -> None:
-        self.nodes, self.points, self._ridge = nodes, with_midpoints(nodes), ridge
+        self.nodes = nodes
+        self.points = with_midpoints(nodes)
+        self._ridge = ridge
         self.widths = np.diff(nodes)[:, None]
         self.by_cell = nodes[:-1, None] + self.widths * simpson_cell().points
 

@@ -26,7 +26,8 @@ class _Cell:
     """
 
     def __init__(self, degree: int) -> None:
-        cell, order = ReferenceCell(ElementLineLagrange(degree)), [0, *range(2, degree + 1), 1]
+        cell = ReferenceCell(ElementLineLagrange(degree))
+        order = [0, *range(2, degree + 1), 1]
         self.points, self.weights = cell.points, cell.weights = gauss(2 * degree + 2)
         diffusion, drift, rate = (
             np.eye(3 * len(self.points)).reshape(-1, 3, 1, len(self.points)).swapaxes(0, 1)
@@ -59,7 +60,9 @@ class SpectralAxis:
     """
 
     def __init__(self, nodes: Array, degree: int) -> None:
-        self.nodes, self.degree, self._cell = nodes, degree, _cell(degree)
+        self.nodes = nodes
+        self.degree = degree
+        self._cell = _cell(degree)
         self._widths = (nodes[1:] - nodes[:-1])[:, None]
         self.points = nodes[:-1, None] + self._widths * self._cell.points
         self.size = len(self._widths) * degree + 1

@@ -84,7 +84,8 @@ class TwoAssetGrid(ExerciseGrid):
     problem: TwoAssetProblem
 
     def __init__(self, problem: TwoAssetProblem, states: Array) -> None:
-        self.problem, self.states = problem, states
+        self.problem = problem
+        self.states = states
         self._origin = np.log(states).mean(axis=0)
         self._frame = np.linalg.cholesky(problem.model.covariance * problem.maturity)
         self._ridge, diagonal = self._align()
@@ -105,7 +106,8 @@ class TwoAssetGrid(ExerciseGrid):
         lines = np.reshape(self.problem.lines, (-1, 3))
         if not len(lines):
             return None, False
-        normals, gaps = np.empty((len(lines), 2)), np.empty(len(lines))
+        normals = np.empty((len(lines), 2))
+        gaps = np.empty(len(lines))
         for k, line in enumerate(lines):
             # As the logarithm of its positive terms over its negative ones, a line is nearly straight.
             terms = line * [*np.exp(self._origin), -1]
@@ -121,7 +123,8 @@ class TwoAssetGrid(ExerciseGrid):
 
     def axis(self, factor: int, density: float, tail_exponent: float) -> LumpedAxis:
         """Return nodes that are graded away from the spots, the paths of their drift and any ridge."""
-        spots, shifts = self.probes[0, :, factor], self._shifts[factor]
+        spots = self.probes[0, :, factor]
+        shifts = self._shifts[factor]
         margin = math.sqrt(2 * tail_exponent) - 0.5
         low, high = spots.min() + shifts.min() - margin, spots.max() + shifts.max() + margin
         foci = [Focus(spots.min() + shifts.min() / 2, spots.max() + shifts.max() / 2, _SPOT_WIDTH)]
@@ -179,7 +182,8 @@ class TwoAssetGrid(ExerciseGrid):
             lowest, highest = corners.min(axis=0), corners.max(axis=0)
             cut |= np.minimum(-lowest, highest) > 1e-6 * (highest - lowest)
         i, j = np.nonzero(cut)
-        (points, weights), simpson = _cut_cell_rule(), simpson_cell().weights
+        points, weights = _cut_cell_rule()
+        simpson = simpson_cell().weights
         samples = self._spots(
             x.nodes[i, None] + x.widths[i] * points, y.nodes[j, None] + y.widths[j] * points
         )

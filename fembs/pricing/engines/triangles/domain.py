@@ -75,7 +75,8 @@ class TwoFactorDomain(ABC):
     peclet: float
 
     def __init__(self, problem: TwoFactorProblem, states: Array) -> None:
-        self.problem, self.states = problem, states
+        self.problem = problem
+        self.states = states
         self.early_exercise = problem.option.exercise is not None
         payoffs = problem.pays(self.nearby())
         self.size = max(problem.scale, float(np.abs(payoffs).max()))
@@ -119,7 +120,8 @@ class TwoFactorDomain(ABC):
         """Return what a growing payoff adds to the tail exponent; infinity if no domain is wide enough."""
         if self.problem.standard and self.bounded_error:
             return 0.0
-        allowed, extra = self.size * math.exp(-tail_exponent), 0
+        allowed = self.size * math.exp(-tail_exponent)
+        extra = 0
         for tried in itertools.count():
             if tried > extra + _LOOK_AHEAD:
                 break

@@ -34,7 +34,8 @@ class PathDomain(TwoFactorDomain):
     bounded_error = False
 
     def __init__(self, problem: TwoFactorProblem, states: Array) -> None:
-        self._paths, self._x = problem.paths, problem.position_of(states)
+        self._paths = problem.paths
+        self._x = problem.position_of(states)
         self._limits = problem.bounds.copy()
         if problem.barrier and not problem.barrier_lines:
             self._limits[0] = problem.barrier.cut(*self._limits[0])
@@ -55,7 +56,8 @@ class PathDomain(TwoFactorDomain):
 
     def _foci_at_breaks(self, factor: int) -> list[Focus]:
         """Find the worst jumps and kinks on an axis through the centre, by fourth differences."""
-        problem, (low, high) = self.problem, self._paths.range(3.0)[factor]
+        problem = self.problem
+        low, high = self._paths.range(3.0)[factor]
         x = np.tile(problem.position_of(problem.centre), (_SAMPLES, 1))
         # The ends are left out, since a coefficient such as √v is singular on its bound anyway.
         x[:, factor] = low + (high - low) * np.linspace(0.01, 0.99, _SAMPLES)
@@ -92,7 +94,8 @@ class PathDomain(TwoFactorDomain):
 
     def axes(self, level: Level) -> tuple[Array, Array]:
         """Return nodes whose grading deepens with the degree, where the solution may be singular."""
-        problem, axes = self.problem, []
+        problem = self.problem
+        axes = []
         shrink = level.grading_factor if self.singular else 1.0
         for factor, (low, high) in enumerate(self._ends(level.tail_exponent).tolist()):
             at_starts, *others = problem.foci(factor, low, high)

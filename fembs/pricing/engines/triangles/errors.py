@@ -62,7 +62,8 @@ def discretisation_error(differences: Sequence[Array], kind: Convergence, variat
 
 def unseen_exercise(space: CellGalerkin, states: Array) -> Array:
     """Return a rough bound on the value of exercising on peaks of the payoff that lie between the nodes."""
-    equation, problem = space.equation, space.equation.problem
+    equation = space.equation
+    problem = space.equation.problem
     count = max(math.isqrt(2 * _SCANNED_POINTS // len(space.maps)), 4 * space.degree)
     local = (np.argwhere(np.add.outer(range(count), range(count)) < count) + 1 / 3) / count
     interpolation = space.cell.tabulate(local)[0] @ np.linalg.inv(space.cell.at_nodes)

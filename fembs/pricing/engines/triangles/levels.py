@@ -58,7 +58,9 @@ class _Levels:
     probe_distance = 0.4
 
     def __init__(self, domain: TwoFactorDomain, tol: float) -> None:
-        self.domain, self.problem, self.tol = domain, domain.problem, tol
+        self.domain = domain
+        self.problem = domain.problem
+        self.tol = tol
         if not self.problem.steady:
             # Each step then costs a factorisation, and the single pole needs a constant operator.
             if self.problem.schedule.american:
@@ -68,7 +70,8 @@ class _Levels:
                 self.scheme = FrozenRadau(accuracy=tol / 100)
         self._digits = min(max(math.log10(domain.size / tol), 2.0), 12.0)
         self._stops = self.problem.maturity - np.array(self.problem.stops[::-1])
-        self._probes, self._sharp = domain.probes(self.probe_distance), np.empty((0, 2))
+        self._probes = domain.probes(self.probe_distance)
+        self._sharp = np.empty((0, 2))
         self._first = 0 if domain.early_exercise else int(min(max(self._digits - 4, 0), 5))
         self._first_exponent = math.log(10) * self._digits + 1
         extra = domain.extra_exponent(self._first_exponent)
@@ -93,7 +96,8 @@ class _Levels:
         error = self.domain.size * (math.exp(self._extra_exponent - level.tail_exponent) / 4 + _ROUNDING)
         if self.problem.standard:
             return error
-        space, states = solution.discretisation, self.domain.states
+        space = solution.discretisation
+        states = self.domain.states
         assert isinstance(space, CellGalerkin)
         unseen = unseen_exercise(space, states) if self.domain.early_exercise else 0.0
         return error + quadrature_error(space, states) + unseen
@@ -102,7 +106,8 @@ class _Levels:
         fewest = 2.2 * max(1, self.domain.peclet / 2)
         # Levels with the same steps would share their error in time, and no difference would show it.
         steps = math.ceil(max(fewest * 1.3**index, fewest + index))
-        tail_exponent, rank = self._tail_exponent(index), index - self._first
+        tail_exponent = self._tail_exponent(index)
+        rank = index - self._first
         if self.domain.early_exercise:
             return Level(min(4 + index, 6), 1.2 * 1.4**index, steps, tail_exponent, rank)
         return Level(min(4 + index, 10), 1.04**index * 1.2 ** max(index - 4, 0), steps, tail_exponent, rank)
@@ -117,7 +122,8 @@ class _Levels:
         return np.full_like(counts, steps) if self.problem.schedule.partial_barrier else counts
 
     def _plan(self, level: Level) -> list[Steps]:
-        counts, schedule = self._counts(level.steps), self.problem.schedule
+        counts = self._counts(level.steps)
+        schedule = self.problem.schedule
         if level.rank and (schedule.barrier_dates or schedule.dividends or not self.problem.steady):
             # Rounding may give an interval the same steps at two levels, which would hide their error.
             grows = (np.diff(self._stops) > _SHORT_INTERVAL * self._stops[-1]) | bool(schedule.barrier_dates)
@@ -134,7 +140,8 @@ class _Levels:
         return unknowns <= _MAX_UNKNOWNS and unknowns * solves <= _MAX_WORK
 
     def solve(self, level: Level, shifted: TwoFactorProblem | None = None) -> TwoFactorSolution:
-        equation, plan = self.domain.equation(shifted or self.problem), self._plan(level)
+        equation = self.domain.equation(shifted or self.problem)
+        plan = self._plan(level)
         space = CellGalerkin(equation, bernstein_triangle(level.degree), self.domain.mesh(level, self._sharp))
         contract = cell_contract(equation, space, self.domain.boundary)
         stepper = Stepper(contract.system(), Direct(), PolicyIteration())
@@ -164,7 +171,8 @@ class _Levels:
             kind = BERMUDAN
         else:
             kind = SINGULAR if self.domain.singular else SMOOTH
-        index, differences = self._first, []
+        index = self._first
+        differences = []
         previous = self.probe(self.solve(self.level(index)))
         while self.affordable(level := self.level(index + 1)):
             index += 1
@@ -211,7 +219,8 @@ class _AmericanLevels(_Levels):
             # Halving the steps multiplies the error by 2.5 to 4, so it is at most 2/3 of this difference.
             return 0.75 * np.abs(values(index, steps) - values(index, steps // 2)).max(axis=0)
 
-        index, differences = self._first + 1, []
+        index = self._first + 1
+        differences = []
         steps = fewest = self.level(index).steps
         while self.affordable(level := self.level(index)._replace(steps=steps)):
             # The steps are chosen on the coarser mesh, where they are cheap, and then checked on the finer.
@@ -236,7 +245,9 @@ def triangle_attempts(domain: TwoFactorDomain, tol: float) -> Iterator[Attempt]:
     cautious for the finer.
     """
     levels = (_AmericanLevels if domain.problem.schedule.american else _Levels)(domain, tol)
-    least, levels_without_gain, last_shared = math.inf, 0, math.inf
+    least = math.inf
+    levels_without_gain = 0
+    last_shared = math.inf
     for level, solution, error in levels.solutions():
         shared = levels.other_errors(level, solution)
         error = error + shared
@@ -247,7 +258,8 @@ def triangle_attempts(domain: TwoFactorDomain, tol: float) -> Iterator[Attempt]:
         stuck = np.max(shared) > tol and np.max(shared) >= _LEAST_PROGRESS * last_shared
         if stalled or stuck:
             return
-        least, last_shared = min(least, error.max()), float(np.max(shared))
+        least = min(least, error.max())
+        last_shared = float(np.max(shared))
 
 
 def _finished(levels: _Levels, level: Level, solution: TwoFactorSolution, error: Array) -> Estimate:
