@@ -5,6 +5,7 @@ it is under those constants with the maturity ∫ c dt, whatever its exercise ri
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -321,6 +322,7 @@ FAMILIES = {
 }
 
 
+@functools.cache
 def case(family, index):
     """Return a family's case. Even ones are European and odd ones American."""
     rng = np.random.default_rng([list(FAMILIES).index(family), index])
@@ -340,10 +342,12 @@ def _near_the_boundary(rng, option, model):
     """Return a spot from 0.02% to 2% off the exercise boundary, usually where the option is held."""
     side, strike = option.payoff.side, option.payoff.strike
     held, exercised = 0.0, 4.0
-    for _ in range(16):
+    for halving in range(16):
         middle = (held + exercised) / 2
         spot = strike * math.exp(side * middle)
-        if oracle.american(option, model, spot, oracle.FINEST) > side * (spot - strike) + 1e-8 * strike:
+        # The finest scheme is ten times slower, and only the last halvings come close enough to need it.
+        scheme = oracle.FINEST if halving >= 11 else None
+        if oracle.american(option, model, spot, scheme) > side * (spot - strike) + 1e-8 * strike:
             held = middle
         else:
             exercised = middle
@@ -353,17 +357,21 @@ def _near_the_boundary(rng, option, model):
 def american_vega_and_rho(option, model, spot):
     """Differentiate QuantLib's price with steps too short to cross the boundary or r = 0."""
 
-    def difference(name, step):
-        models = (
-            dataclasses.replace(model, **{name: getattr(model, name) + shift}) for shift in (-step, step)
-        )
-        down, up = (oracle.american(option, each, spot, oracle.FINEST) for each in models)
-        return (up - down) / (2 * step)
+    centre = oracle.american(option, model, spot, oracle.FINEST)
 
-    # QuantLib's adaptive quadrature now and then spoils one difference.
-    vega, rho = (
-        np.median([difference(name, step) for step in (5e-8, 1e-7, 2e-7)]) for name in ("vol", "rate")
-    )
+    def slope(name, step):
+        shifted = dataclasses.replace(model, **{name: getattr(model, name) + step})
+        return (oracle.american(option, shifted, spot, oracle.FINEST) - centre) / step
+
+    def derivative(name):
+        forward, backward = slope(name, 1e-7), slope(name, -1e-7)
+        if abs(forward - backward) <= max(2e-4 * abs(forward), 1e-4):
+            return (forward + backward) / 2
+        # QuantLib's adaptive quadrature now and then spoils one price.
+        others = [(slope(name, step) + slope(name, -step)) / 2 for step in (5e-8, 2e-7)]
+        return np.median([(forward + backward) / 2, *others])
+
+    vega, rho = derivative("vol"), derivative("rate")
     if model.rate == 0 and option.payoff.side < 0:
         # The premium is o(r), but only by a logarithm, so no difference across 0 would do.
         rho = oracle.european(option, model, spot).rho() * option.maturity

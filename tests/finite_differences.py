@@ -12,39 +12,59 @@ import numpy as np
 
 
 @numba.njit
+def _step(x, variances, rate, carry, weight, known, floor, exercised, bands, upper, new):
+    """Solve one implicit step into `new`, by policy iteration. Plain loops keep it quick to compile."""
+    size = len(x)
+    for i in range(1, size - 1):
+        below, above = 1 - math.exp(x[i - 1] - x[i]), math.exp(x[i + 1] - x[i]) - 1
+        variance = (below + above) / (below / variances[i - 1] + above / variances[i])
+        bands[i, 0] = -weight * (variance - carry * above) / (below * (below + above))
+        bands[i, 2] = -weight * (variance + carry * below) / (above * (below + above))
+    bands[0, 2] = -weight * max(carry, 0.0) / (math.exp(x[1] - x[0]) - 1)
+    bands[-1, 0] = weight * min(carry, 0.0) / (1 - math.exp(x[-2] - x[-1]))
+    for i in range(size):
+        bands[i, 1] = 1 + weight * rate - bands[i, 0] - bands[i, 2]
+    for _ in range(size):
+        for i in range(size):
+            pivot = bands[i, 1] - bands[i, 0] * upper[i - 1]
+            upper[i] = 0.0 if exercised[i] else bands[i, 2] / pivot
+            new[i] = floor[i] if exercised[i] else (known[i] - bands[i, 0] * new[i - 1]) / pivot
+        for i in range(size - 2, -1, -1):
+            new[i] -= upper[i] * new[i + 1]
+        settled = True
+        for i in range(size):
+            excess = bands[i, 0] * new[i - 1] + bands[i, 1] * new[i] + bands[i, 2] * new[(i + 1) % size]
+            flip = excess < known[i] - 1e-11 if exercised[i] else new[i] < floor[i] - 1e-11
+            exercised[i] ^= flip
+            settled &= not flip
+        if settled:
+            break
+
+
 def march(x, variances, rates, yields, lengths, restarts, u, floor):
-    """BDF2 in log S, with policy iteration. At the two ends the price is linear in S."""
-    size, older = len(x), u.copy()
-    bands, exercised = np.zeros((size, 3)), np.zeros(size, np.bool_)
-    upper, new = np.zeros(size), np.zeros(size)
+    """BDF2 in log S, above the obstacle `floor`. At the two ends the price is linear in S."""
+    size = len(x)
+    older = u
+    exercised = np.zeros(size, bool)
+    bands, upper, new = np.zeros((size, 3)), np.zeros(size), np.zeros(size)
+    variances = np.ascontiguousarray(variances, dtype=float)
     for n, length in enumerate(lengths):
         ratio = 0.0 if restarts[n] else length / lengths[n - 1]
         weight = length * (1 + ratio) / (1 + 2 * ratio)
         known = u + ratio**2 / (1 + 2 * ratio) * (u - older)
-        carry = rates[n] - yields[n]
-        for i in range(1, size - 1):
-            below, above = 1 - math.exp(x[i - 1] - x[i]), math.exp(x[i + 1] - x[i]) - 1
-            variance = (below + above) / (below / variances[n, i - 1] + above / variances[n, i])
-            bands[i, 0] = -weight * (variance - carry * above) / (below * (below + above))
-            bands[i, 2] = -weight * (variance + carry * below) / (above * (below + above))
-        bands[0, 2] = -weight * max(carry, 0) / (math.exp(x[1] - x[0]) - 1)
-        bands[-1, 0] = weight * min(carry, 0) / (1 - math.exp(x[-2] - x[-1]))
-        bands[:, 1] = 1 + weight * rates[n] - bands[:, 0] - bands[:, 2]
-        for _ in range(size):
-            for i in range(size):
-                pivot = bands[i, 1] - bands[i, 0] * upper[i - 1]
-                upper[i] = 0.0 if exercised[i] else bands[i, 2] / pivot
-                new[i] = floor[i] if exercised[i] else (known[i] - bands[i, 0] * new[i - 1]) / pivot
-            for i in range(size - 2, -1, -1):
-                new[i] -= upper[i] * new[i + 1]
-            settled = True
-            for i in range(size):
-                excess = bands[i, 0] * new[i - 1] + bands[i, 1] * new[i] + bands[i, 2] * new[(i + 1) % size]
-                flip = excess < known[i] - 1e-11 if exercised[i] else new[i] < floor[i] - 1e-11
-                exercised[i] ^= flip
-                settled &= not flip
-            if settled:
-                break
+        _step(
+            x,
+            variances[n],
+            rates[n],
+            rates[n] - yields[n],
+            weight,
+            known,
+            floor,
+            exercised,
+            bands,
+            upper,
+            new,
+        )
         older, u = u, new.copy()
     return u
 

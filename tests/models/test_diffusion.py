@@ -11,6 +11,7 @@ from scipy.stats import ncx2, norm
 import fembs
 from examples import cir_bond_option, vasicek_rate_call
 from fembs import American, Barrier, Bermudan, Call, CashCall, Diffusion, InputError, Option, Payoff, Put
+from fembs.pde.model import evaluate
 from tests import references
 from tests.rate_models import (
     PAYS_ONE,
@@ -77,11 +78,20 @@ def test_two_rates_that_both_reach_zero():
 def test_an_upper_bound_is_like_a_lower_one():
     mirrored = Diffusion(
         drift=lambda x, t: 0.2 * (0.98 - x),
-        vol=lambda x, t: 0.3 * math.sqrt(1 - x),
+        vol=lambda x, t: 0.3 * np.sqrt(1 - x),
         discount=lambda x, t: 1 - x,
         bounds=(None, 1),
     )
     assert_right(BOND, mirrored, 0.97, cir_bond(0.03, 5, *FELLER_FAILS), 1e-7)
+
+
+def test_coefficients_may_take_only_scalars():
+    model = Diffusion(
+        drift=lambda x, t: 1.0 if t < 0.5 else x, vol=lambda x, t: math.sqrt(x), bounds=(0, None)
+    )
+    drift, covariance, _ = evaluate(model, np.array([[4.0], [9.0]]), np.array([0.25, 0.75]))
+    assert drift.ravel().tolist() == [1, 9]
+    assert covariance.ravel().tolist() == [4, 9]
 
 
 def test_an_american_that_is_never_exercised_where_feller_fails():

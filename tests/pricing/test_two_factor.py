@@ -112,6 +112,7 @@ def test_results_are_shaped_like_the_spots():
     assert (type(one.value), one.delta.shape, one.gamma.shape) == (float, (2,), (2, 2))
     assert (grid.error.shape, grid.delta.shape, grid.gamma.shape) == ((3, 4), (3, 4, 2), (3, 4, 2, 2))
     assert type(fembs.price(CALL, HESTON, spot=100).gamma) is float
+    assert fembs.price(CALL, HESTON, spot=np.full((3, 2), 100)).gamma.shape == (3, 2)
 
 
 def test_vega_and_rho():
@@ -155,14 +156,6 @@ def test_double_no_touch_when_the_feller_condition_fails():
     option = fembs.Option(fembs.CashCall(0), 1, barrier=fembs.Barrier(lower=50, upper=150))
     quote = fembs.price(option, NOT_FELLER, spot=[75, 100, 125, 150], tol=2e-5)
     assert quote.value == pytest.approx([0.834539, 0.899829, 0.668400, 0], abs=2e-5)
-
-
-def test_american_put_under_heston():
-    # Ikonen and Toivanen's problem, with the values that Fang and Oosterlee (2011) quote.
-    model = fembs.Heston(rate=0.1, v0=0.0625, kappa=5, theta=0.16, vol_of_vol=0.9, correlation=0.1)
-    option = fembs.Option(fembs.Put(10), 0.25, exercise=fembs.American())
-    quote = fembs.price(option, model, spot=[9, 10, 11, 12], tol=3e-4)
-    check(quote, [1.107621, 0.520030, 0.213677, 0.082044], 3e-4)
 
 
 @pytest.mark.parametrize("exercise", [fembs.American(), fembs.Bermudan([0.25, 0.5, 0.75])])

@@ -13,11 +13,15 @@ from fembs.pricing.engines.triangles.errors import SINGULAR, discretisation_erro
 
 
 @pytest.mark.parametrize(
-    "case",
-    [*accuracy.cases(heston=20, two_assets=15), accuracy.heston_case(116)],
-    ids=lambda case: case.label,
+    ("make", "seed"),
+    [
+        *((accuracy.heston_case, seed) for seed in [*range(20), 116]),
+        *((accuracy.two_asset_case, seed) for seed in range(15)),
+        *((accuracy.american_case, seed) for seed in range(15)),
+    ],
 )
-def test_seeded_cases_are_within_their_error(case):
+def test_seeded_cases_are_within_their_error(make, seed):
+    case = make(seed)
     quote = fembs.price(case.option, case.model, spot=case.spot, tol=case.tol)
     assert abs(quote.value - case.right) <= quote.error + case.uncertainty
     assert quote.error <= case.tol
@@ -32,12 +36,14 @@ def test_a_short_digital_with_a_wild_variance():
 
 
 @pytest.mark.parametrize(
-    ("kind", "correlation"), [(fembs.Call, -0.99), (fembs.Call, 0.99), (fembs.Put, 0.99)]
+    ("kind", "correlation", "tol"),
+    [(fembs.Call, -0.99, 1e-2), (fembs.Call, 0.99, None), (fembs.Put, 0.99, None)],
 )
-def test_greeks_at_extreme_correlation_are_right_and_in_range(kind, correlation):
+def test_greeks_at_extreme_correlation_are_right_and_in_range(kind, correlation, tol):
     model = replace(NOT_FELLER, dividend_yield=0.02, correlation=correlation)
     option, spots = fembs.Option(kind(100), 0.5), np.linspace(50, 160, 23)
-    quote, exact = fembs.price(option, model, spot=spots), fembs.closed_form(option, model, spot=spots)
+    quote = fembs.price(option, model, spot=spots, tol=tol)
+    exact = fembs.closed_form(option, model, spot=spots)
     assert quote.delta == pytest.approx(exact.delta, abs=5e-4)
     assert quote.gamma == pytest.approx(exact.gamma, abs=1e-3)
     assert quote.gamma.min() >= 0
