@@ -16,7 +16,10 @@ from .signals import interruptibly
 def command(
     contract: ContractOptions,
     value: Annotated[list[float], Flag(help="The price to match; one for each spot.")],
-    tol: Annotated[float | None, Flag(help="The accuracy of the prices that are matched.")] = None,
+    tol: Annotated[float | None, Flag(help="How closely the price must match, in money.")] = None,
+    bracket: Annotated[
+        str | None, Flag(metavar="LOW,HIGH", help="The vols to search between, which chooses among several.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the volatility at which a one-factor contract has a given price.
@@ -38,9 +41,18 @@ def command(
     if not isinstance(model, BlackScholes):
         raise InputError("the implied volatility is that of one asset; leave out the flags of two factors")
     option = contract.option()
-    vol = interruptibly(lambda: implied_vol(option, model, spot=spots, value=value, tol=tol))
+    ends = None if bracket is None else _ends(bracket)
+    vol = interruptibly(lambda: implied_vol(option, model, spot=spots, value=value, tol=tol, bracket=ends))
     columns = {"spot": spots, "value": value, "vol": vol}
     if as_json:
         print_json(columns)
     else:
         print_columns({name: formatted(column, ".8g") for name, column in columns.items()})
+
+
+def _ends(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"--bracket must be two vols LOW,HIGH, such as 0.05,0.5, not {text!r}") from None
+    return low, high

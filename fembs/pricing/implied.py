@@ -1,51 +1,67 @@
 """`implied_vol`: the volatility at which a contract has a given price."""
 
 import dataclasses
-import itertools
 import math
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq, minimize_scalar
 
 from ..contracts.asian import Asian
-from ..contracts.option import Option
+from ..contracts.option import American, Option
 from ..contracts.payoffs import Call, Put
 from ..errors import InputError, ToleranceNotReached
+from ..models.black_scholes.market import LognormalProblem
 from ..models.black_scholes.model import BlackScholes
 from ..models.nonlinear.base import NonlinearVol
 from ..pde.derivatives import shaped
 from ..pde.posing import pose
+from ..pde.problem import Problem
 from ..util import checks
+from ..util.arrays import Array
+from .book import implied_rows, read_rows
+from .book.columns import Rows
+from .engines.black_scholes.front_fixing import Americans
 from .price import price
+from .quote import Quote
+from .vol_search import Bracket, Guide, Quotes, Status, search_by_scan, search_rising
+from .vol_search.scan import rough_tolerance, scanned_vols
 
-# Volatilities are tried on these values of σ√T, outwards from its middle.
-_DEVIATIONS = 0.25 * 2.0 ** np.arange(-10, 7)
-_MIDDLE = 10
+_FINE_TOLERANCE = 2e-9
+"""The default share of the strike where prices converge exponentially, so that more digits cost little."""
 
 
 def implied_vol(
-    option: Option, model: BlackScholes, *, spot: ArrayLike, value: ArrayLike, tol: float | None = None
+    option: Option,
+    model: BlackScholes,
+    *,
+    spot: ArrayLike,
+    value: ArrayLike,
+    tol: float | None = None,
+    bracket: tuple[float, float] | None = None,
 ) -> Any:
     """Return the constant volatility σ, per root year, at which `price` gives `value`.
 
     Parameters
     ----------
     option : Option
-        Any one-factor contract whose price is monotone in σ, or at least takes `value` only once.
+        Any one-factor contract whose price takes `value` only once within the bracket.
     model : BlackScholes
         Rates and dividends. Its own ``vol`` is not used, and must not be a nonlinear one.
     spot, value : array_like
         Spots and prices in money, broadcast together.
     tol : float, optional
-        The accuracy of the prices that are matched, in money; σ is good to about ``tol / vega``. The default
-        is 1e-6 of the strike, and finer where that costs nothing.
+        How closely the price must match `value`, in money; σ is good to about ``tol / vega``. The default
+        is 1e-6 of the strike, and finer where that costs little.
+    bracket : (float, float), optional
+        The lowest and the highest σ to search, which chooses among several answers. The default is from 0
+        to a σ√T of 16, or of 8 for a digital, a barrier or a payoff of your own.
 
     Raises
     ------
     InputError
-        If no volatility gives `value`, with the bounds; or if several do, with those.
+        If no volatility gives `value`, with the range of prices; or if several do, with those.
     """
     checks.instance("model", model, BlackScholes, "BlackScholes(rate=0.03, vol=0.2)")
     if isinstance(model.vol, NonlinearVol):
@@ -61,99 +77,163 @@ def implied_vol(
         raise InputError(f"spot has shape {spots.shape} and value {values.shape}; they must match") from None
     if option.maturity == 0:
         raise InputError("maturity is 0, so the price does not depend on vol")
+    scale = option.payoff.scale or float(spots.max(initial=1))
     if tol is None:
-        cheap = option.exercise is None or not (
-            problem.schedule.dividends or option.barrier or not model.constant
-        )
-        tol = (
-            (option.payoff.scale or float(spots.max(initial=1)))
-            * problem.default_tolerance
-            * (1e-3 if cheap else 1)
-        )
+        tol = scale * (_FINE_TOLERANCE if _converges_fast(problem, model) else problem.default_tolerance)
     tol = checks.number("tol", tol, above=0)
-    vols = [
-        _Search(option, model, *pair, tol).solve() for pair in zip(spots.ravel(), values.ravel(), strict=True)
-    ]
-    return shaped(np.array(vols), spots.shape)
+    bracket = _read_bracket(bracket)
+
+    shape, spots, values = spots.shape, spots.ravel(), values.ravel()
+    vols = np.full(len(spots), np.nan)
+    if _suits_a_book(option, model, len(spots)):
+        (vols,), _ = implied_rows(_as_rows(option, model, spots, values), tol, None, bracket)
+    # What a book cannot hold or cannot invert is left to `price`. A first failure spares the rest.
+    for some in np.split(np.flatnonzero(np.isnan(vols)), [1]):
+        if len(some):
+            vols[some] = _invert(problem, spots[some], values[some], tol, scale, bracket)
+    return shaped(vols, shape)
 
 
-class _Search:
-    """The search for one volatility."""
-
-    def __init__(self, option: Option, model: BlackScholes, spot: float, value: float, tol: float) -> None:
-        self._option, self._model, self._spot, self._value, self._tol = option, model, spot, value, tol
-        self._vols = (_DEVIATIONS / math.sqrt(option.maturity)).tolist()
-        self._rough = max(tol, 1e-5 * (option.payoff.scale or spot))
-        self._quotes: dict[float, tuple[float, float]] = {}
-
-    def _gap(self, vol: float, tol: float | None = None) -> float:
-        """Return price minus value, no more accurately than its sign and its leading digits need."""
-        gap, error = self._quotes.get(vol, (0.0, math.inf))
-        for accuracy in (self._rough, self._tol) if tol is None else (tol,):
-            if error > max(accuracy, abs(gap) / 100):
-                try:
-                    quote = price(
-                        self._option, dataclasses.replace(self._model, vol=vol), spot=self._spot, tol=accuracy
-                    )
-                except ToleranceNotReached as failure:
-                    quote = failure.quote
-                    if not quote.error < abs(quote.value - self._value):
-                        raise
-                    return quote.value - self._value
-                gap, error = self._quotes[vol] = quote.value - self._value, quote.error
-        return gap
-
-    def solve(self) -> float:
-        convex = isinstance(self._option.payoff, Call | Put | Asian) and self._option.barrier is None
-        brackets = self._walk() if convex else self._scan()
-        roots = [brentq(self._matched, *ends, xtol=1e-14, rtol=1e-12) for ends in brackets]
-        if len(roots) > 1:
-            listed = " and ".join(f"{root:.6g}" for root in roots)
-            raise InputError(
-                f"this price is not monotone in vol: value {self._value:g} is reached at vols {listed}"
-            )
-        return float(roots[0])
-
-    def _matched(self, vol: float) -> float:
-        gap = self._gap(vol)
-        return 0.0 if abs(gap) < self._tol / 100 else gap
-
-    def _walk(self) -> list[tuple[float, float]]:
-        """Bracket the root of a price that rises with the volatility."""
-        if self._gap(0.0) < -self._tol:
-            rising = self._gap(self._vols[_MIDDLE]) < 0
-            vols = self._vols[_MIDDLE:] if rising else [*self._vols[_MIDDLE::-1], 0.0]
-            for last, vol in itertools.pairwise(vols):
-                if (self._gap(vol) < 0) != rising:
-                    return [(min(last, vol), max(last, vol))]
-        raise self._out_of_bounds([0.0, self._vols[-1]])
-
-    def _scan(self) -> list[tuple[float, float]]:
-        """Bracket every root, passing over volatilities whose price cannot be told from the value."""
-        vols = [0.0, *np.geomspace(self._vols[3], self._vols[-2], 25).tolist()]
-        gaps = np.array([self._gap(vol, self._rough) for vol in vols])
-        # A hump between two of these could reach the value unseen.
-        nearest = int(np.abs(gaps).argmin())
-        if 0 < nearest < len(vols) - 1 and abs(np.sign(gaps).sum()) == len(vols):
-            peak = minimize_scalar(
-                lambda vol: np.sign(gaps[0]) * self._gap(vol, self._rough),
-                bounds=(vols[nearest - 1], vols[nearest + 1]),
-            )
-            vols = sorted([*vols, peak.x])
-            gaps = np.array([self._gap(vol, self._rough) for vol in vols])
-        clear = [
-            vol
-            for vol, gap in zip(vols, gaps, strict=True)
-            if abs(gap) > self._quotes.get(vol, (0, 0))[1] + self._tol
-        ]
-        brackets = [(a, b) for a, b in itertools.pairwise(clear) if self._gap(a) * self._gap(b) < 0]
-        if not brackets:
-            raise self._out_of_bounds(vols)
-        return brackets
-
-    def _out_of_bounds(self, vols: list[float]) -> InputError:
-        prices = [self._value + self._gap(vol, self._tol if len(vols) == 2 else self._rough) for vol in vols]
-        return InputError(
-            f"value {self._value:.10g} is not within the no-arbitrage bounds: at spot {self._spot:g}, "
-            f"vols from 0 to {vols[-1]:.3g} give prices from {min(prices):.8g} to {max(prices):.8g}"
+def _read_bracket(bracket: Any) -> Bracket:
+    if bracket is None:
+        return None
+    ends = checks.array("bracket", bracket, at_least=0)
+    if ends.shape != (2,) or not ends[0] < ends[1]:
+        raise InputError(
+            f"bracket must be a low vol and a higher one, such as (0.05, 0.5), not {bracket!r:.80}"
         )
+    return float(ends[0]), float(ends[1])
+
+
+def _converges_fast(problem: Problem, model: BlackScholes) -> bool:
+    """Tell whether the contract has no exercise boundary that needs the general march."""
+    option, payoff = problem.option, problem.option.payoff
+    if option.exercise is None:
+        return True
+    if problem.schedule.dividends or option.barrier or callable(model.rate) or callable(model.dividend_yield):
+        return False
+    if not isinstance(option.exercise, American):
+        return True
+    if not isinstance(payoff, Call | Put) or model.jumps is not None:
+        return False
+    boundaries = Americans(payoff.side, payoff.strike, model.rate, model.dividend_yield, 1.0).boundaries()
+    return bool(boundaries == 0 or (boundaries == 1 and option.exercise.start == 0))
+
+
+def _suits_a_book(option: Option, model: BlackScholes, count: int) -> bool:
+    """Tell whether the quotes fit the rows of a book, and gain by its batch path or by its bounds."""
+    return (
+        type(model) is BlackScholes
+        and not model.further_terms
+        and type(option.payoff) in (Call, Put)
+        and option.barrier is None
+        and (isinstance(option.exercise, American) or (option.exercise is None and count > 1))
+        and not any(each.cash and each.fraction for each in model.dividends)
+    )
+
+
+def _as_rows(option: Option, model: BlackScholes, spots: Array, values: Array) -> Rows:
+    cells = {
+        "payoff": "call" if option.payoff.side > 0 else "put",
+        "strike": option.payoff.strike,
+        "maturity": option.maturity,
+        "rate": model.rate,
+        "dividend_yield": model.dividend_yield,
+        "dividends": " ".join(
+            f"{each.time!r}:{100 * each.fraction!r}%" if each.fraction else f"{each.time!r}:{each.cash!r}"
+            for each in model.dividends
+        ),
+    }
+    if isinstance(option.exercise, American):
+        cells |= {"exercise": "american", "exercise_start": option.exercise.start}
+    # An array of text would hold a copy of the dividends for each row.
+    columns: dict[Hashable, Array] = {
+        name: np.array([cell], dtype=float if isinstance(cell, float) else object).repeat(len(spots))
+        for name, cell in cells.items()
+    }
+    return read_rows({**columns, "spot": spots, "value": values}, quoted=True)
+
+
+class _SpotPricer:
+    """Prices one contract at some of its spots. `missed` is the last quote that missed its tolerance."""
+
+    def __init__(self, problem: Problem, spots: Array) -> None:
+        self.problem = problem
+        self.spots = spots
+        self.missed: Quote | None = None
+
+    def __call__(self, numbers: Array, vols: Array, tols: Array) -> tuple[Array, Array]:
+        values, errors = np.empty((2, len(numbers)))
+        for vol in set(vols.tolist()):
+            same = vols == vol
+            model = dataclasses.replace(cast(BlackScholes, self.problem.model), vol=vol)
+            try:
+                quote = price(
+                    self.problem.option, model, spot=self.spots[numbers[same]], tol=tols[same].min()
+                )
+            except ToleranceNotReached as failure:
+                quote = self.missed = failure.quote
+            values[same], errors[same] = quote.value, quote.error
+        return values, errors
+
+
+def _invert(
+    problem: Problem, spots: Array, values: Array, tol: float, scale: float, bracket: Bracket
+) -> Array:
+    """Return the vols, or raise the error of the first value that has none."""
+    option, pricer = problem.option, _SpotPricer(problem, spots)
+    rising = isinstance(option.payoff, Call | Put | Asian) and option.barrier is None
+    quotes = Quotes.of(values, tol, scale, option.maturity, rising, bracket)
+    if rising:
+        floor, _ = pricer(quotes.number, np.zeros(len(values)), quotes.tol)
+        found = search_rising(pricer, quotes, _guide(problem, spots, floor, scale))
+    else:
+        found = search_by_scan(pricer, quotes)
+    for first in np.flatnonzero(np.isnan(found.vol))[:1]:
+        status = found.status[first]
+        if status == Status.NOT_REACHED and pricer.missed is not None:
+            error = np.max(pricer.missed.error)
+            message = f"tol = {tol:g} was not reached: a price's error is {error:.2g}; ask for a larger tol"
+            raise ToleranceNotReached(message, pricer.missed)
+        raise InputError(_explained(status, pricer, quotes.take(first[None]), rising, bracket))
+    return found.vol
+
+
+def _guide(problem: Problem, spots: Array, floor: Array, scale: float) -> Guide:
+    """Return the guide of a call, a put or an Asian, given its price without volatility."""
+    option, model, maturity = problem.option, problem.model, problem.maturity
+    if isinstance(option.payoff, Asian) or not isinstance(problem, LognormalProblem):
+        return Guide.of_european(floor, spots, scale, floor, maturity)
+    forward = spots * np.exp(problem.log_growth(0.0, maturity))
+    for each in problem.model.dividends:
+        if each.time <= maturity:
+            growth = np.exp(problem.log_growth(each.time, maturity))
+            forward = growth * each.after(forward / growth)
+    discount = problem.discount(0.0, maturity)
+    base = np.minimum(discount * option.payoff(forward), floor)
+    guide = Guide.of_european(floor, discount * forward, discount * scale, base, maturity)
+    guide.exercised[:] = problem.schedule.may_exercise(0.0) & (floor > 0) & (floor == option.payoff(spots))
+    guide.exact[:] = option.exercise is None and not (model.further_terms or problem.schedule.dividends)
+    return guide
+
+
+def _explained(status: str, pricer: _SpotPricer, quote: Quotes, rising: bool, bracket: Bracket) -> str:
+    """Return the message for one quote that has no vol."""
+    value, spot = quote.value[0], pricer.spots[quote.number[0]]
+    if status.startswith(Status.NOT_MONOTONE):
+        return f"value {value:.10g} at spot {spot:g}: {status}; choose one with a bracket of two vols"
+    vols = np.append(quote.low, quote.high) if rising else scanned_vols(quote)[0]
+    # An American price at a huge vol is too dear to refine for a message.
+    tol = rough_tolerance(quote) if pricer.problem.schedule.american or not rising else quote.tol
+    prices, errors = pricer(quote.number.repeat(len(vols)), vols, tol.repeat(len(vols)))
+    lowest, highest = (_sure_digits(prices[end], errors[end]) for end in (prices.argmin(), prices.argmax()))
+    return (
+        f"value {value:.10g} has no implied vol at spot {spot:g}: {status}. "
+        f"{'In the bracket' if bracket else 'Between the no-arbitrage bounds'}, vols from {vols[0]:.3g} to "
+        f"{vols[-1]:.3g} give prices from {lowest} to {highest}"
+    )
+
+
+def _sure_digits(value: float, error: float) -> str:
+    decimals = math.ceil(-math.log10(min(max(error, 1e-300), 1.0)))
+    return f"{round(float(value), decimals):.8g}"

@@ -16,6 +16,7 @@ from ..refinement import meets_tolerance
 from .barriers import price_barriers
 from .blas import one_blas_thread
 from .columns import Rows, plain_name, read_rows, same_text
+from .dates import in_years
 from .dividends import price_with_dividends
 from .general import group_rows, price_requests
 from .percentages import LikelyPercentages
@@ -49,7 +50,9 @@ def price_book(
         ``upper_barrier``, ``knock`` (out, in), ``rebate``, ``barrier_dates`` and ``barrier_window``; and for
         an Asian ``fixing_dates`` or ``fixing_count`` with ``past_fixings``, or else ``past_average`` with
         ``past_period``. In these an empty, NaN, null or masked cell means the default. A single value stands
-        for a whole column. A cell of ``rate`` or ``dividend_yield`` may be a function ``f(t)``.
+        for a whole column. A cell of ``rate`` or ``dividend_yield`` may be a `Curve` or a function ``f(t)``.
+        Dates in ``expiry`` and ``today`` may take the place of ``maturity``, which is then worked out on
+        Actual/365 and added to the result. With ``today``, dividends may be dated too ("2027-02-10:0.63").
     tol : float, optional
         The largest absolute error of each value, in money. The default is 1e-6 of each row's strike.
     threads : int, optional
@@ -65,26 +68,49 @@ def price_book(
         missed `tol` keeps its best ones. A given column that has a result's name gets the prefix "input_".
         One that a NumPy array would change, such as a nullable or a categorical column, keeps its own type.
     """
+    return run_book(price_rows, RESULTS, columns, tol, threads, executor)
+
+
+def run_book(
+    work: Callable[[Rows, float | None, Executor | None], tuple[Array, Array]],
+    names: tuple[str, ...],
+    columns: object,
+    tol: float | None,
+    threads: int | None,
+    executor: Executor | None,
+    *,
+    quoted: bool = False,
+) -> dict[Any, Any]:
+    """Read a user's table, do the `work` on its rows, and add the results to it under their `names`."""
     threads = thread_count(threads)
     tol = None if tol is None else checks.number("tol", tol, above=0)
     given = table_columns(columns)
-    rows = read_rows(given)
+    dated = in_years(given)
+    rows = dated.blame(read_rows(dated.columns, quoted=quoted))
     percentages = LikelyPercentages()
     percentages.count(rows)
-    percentages.warn()
+    percentages.warn(stacklevel=4)
     with ExitStack() as stack:
         if executor is None and threads > 1:
             executor = stack.enter_context(thread_pool(threads))
-        results, status = price_rows(rows, tol, executor)
-    return {**renamed(given, RESULTS), **dict(zip(RESULTS, (*results, status), strict=True))}
+        results, status = work(rows, tol, executor)
+    return {**renamed(given | dated.added, names), **dict(zip(names, (*results, status), strict=True))}
 
 
-def price_rows(rows: Rows, tol: float | None, executor: Executor | None) -> tuple[Array, Array]:
+def scales(rows: Rows) -> Array:
+    """Return each row's strike or, where that is 0, its spot."""
+    return np.where(rows.strike > 0, rows.strike, np.where(rows.spot > 0, rows.spot, 1.0))
+
+
+def tolerances(rows: Rows, tol: float | Array | None) -> Array:
+    """Return each row's tolerance."""
+    return OneFactorProblem.default_tolerance * scales(rows) if tol is None else np.full(len(rows.spot), tol)
+
+
+def price_rows(rows: Rows, tol: float | Array | None, executor: Executor | None) -> tuple[Array, Array]:
     """Return value, delta, gamma, theta and error, stacked, and each row's status."""
-    scale = np.where(rows.strike > 0, rows.strike, np.where(rows.spot > 0, rows.spot, 1.0))
-    rows.columns["tol"] = (
-        OneFactorProblem.default_tolerance * scale if tol is None else np.full(len(scale), tol)
-    )
+    scale = scales(rows)
+    rows = Rows(rows.columns | {"tol": tolerances(rows, tol)})
     results, status = np.full((5, len(scale)), np.nan), same_text("ok", len(scale))
     # The matrix products are small, and BLAS's own threads would only fight with ours.
     with one_blas_thread():

@@ -204,7 +204,7 @@ def _known_columns(arrays: Mapping[Hashable, Any], quoted: bool) -> dict[str, Ar
         ]
         if meant[0] not in known:
             message = f"column {header!r} is passed through and not used; did you mean {meant[0]!r}?"
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            warnings.warn(message, AccuracyWarning, stacklevel=5)
     return known
 
 

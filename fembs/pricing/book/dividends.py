@@ -31,7 +31,10 @@ class _Dividends(NamedTuple):
 
 def _read(rows: Rows) -> tuple[_Dividends, Array]:
     """Return the dividends, and the rows that this path takes. The general one explains what is wrong."""
-    texts = rows.dividends.tolist()
+    # The rows of a chain have the same dividends, which are read once.
+    numbers: dict[str, int] = {}
+    which = np.array([numbers.setdefault(text, len(numbers)) for text in rows.dividends.tolist()])
+    texts = list(numbers)
     usable = np.array([_WELL_FORMED.fullmatch(text) is not None for text in texts])
     texts = [text if ok else "" for text, ok in zip(texts, usable.tolist(), strict=True)]
     counts = np.array([text.count(":") for text in texts])
@@ -41,6 +44,11 @@ def _read(rows: Rows) -> tuple[_Dividends, Array]:
     drops = np.column_stack([np.where(percent, 0.0, amounts), np.where(percent, amounts / 100, 0.0)])
     usable[owners[(drops[:, 0] > MAX_LEVEL) | (drops[:, 1] >= 1) | (times == np.inf)]] = False
 
+    firsts = (counts.cumsum() - counts)[which]
+    usable, counts = usable[which], counts[which]
+    owners = np.repeat(np.arange(len(which)), counts)
+    entries = np.arange(len(owners)) + (firsts - counts.cumsum() + counts)[owners]
+    times, amounts, drops = times[entries], amounts[entries], drops[entries]
     order = np.lexsort((-times, owners))
     order = order[((times <= rows.maturity[owners] * (1 + SAME_DATE)) & (amounts > 0))[order]]
     owners, times, drops = owners[order], times[order], drops[order]
@@ -66,7 +74,7 @@ def _with_restarts(paid: _Dividends, maturities: Array, breaks: Sequence[float])
     return _Dividends(owners[order], times[order], drops[order])
 
 
-def _alike(rows: Rows, breaks: Sequence[float]) -> Iterator[tuple[Array, Vanillas]]:
+def by_dividend_count(rows: Rows, breaks: Sequence[float]) -> Iterator[tuple[Array, Vanillas]]:
     """Yield the places and the contracts of the rows that have equally many dividends before maturity."""
     paid, usable = _read(rows)
     if breaks:
@@ -91,7 +99,7 @@ def _price_on(rows: Rows, rate: TermStructure, dividend_yield: TermStructure) ->
     """Price rows that share their curves. A row has 0 for a number that a curve replaces, and the reverse."""
     found = np.zeros((5, len(rows.spot)))
     found[3] = np.inf
-    for at, contracts in _alike(rows, rate.breaks + dividend_yield.breaks):
+    for at, contracts in by_dividend_count(rows, rate.breaks + dividend_yield.breaks):
         found[:, at] = price_vanillas(contracts, (rate, dividend_yield), rows.spot[at, None], rows.tol[at])[
             :, :, 0
         ]
@@ -101,20 +109,30 @@ def _price_on(rows: Rows, rate: TermStructure, dividend_yield: TermStructure) ->
     return finished(Rows(rows.columns | today), found[:3], found[3], found[4] > 0)
 
 
-def price_with_dividends(rows: Rows) -> Array:
-    """Return value, delta, gamma, theta and error, stacked. The error is infinite for a row left unpriced."""
-    results = np.full((5, len(rows.spot)), np.inf)
+def by_term_structures(rows: Rows) -> Iterator[tuple[tuple[TermStructure, TermStructure], Array]]:
+    """Yield each pair of a rate and a yield with the places of its rows, unless a function of theirs fails.
+
+    A term structure is 0 where the rows have numbers of their own.
+    """
     for functions, at in rows.by_curves():
-        some = rows.take(at)
         try:
-            longest = float(some.maturity.max())
+            longest = float(rows.maturity[at].max())
             rate, dividend_yield = (
                 curve(name, 0.0 if each is None else each, longest)
                 for name, each in zip(CURVES, functions, strict=True)
             )
         except InputError:
             continue
+        yield (rate, dividend_yield), at
+
+
+def price_with_dividends(rows: Rows) -> Array:
+    """Return value, delta, gamma, theta and error, stacked. The error is infinite for a row left unpriced."""
+    results = np.full((5, len(rows.spot)), np.inf)
+    for (rate, dividend_yield), at in by_term_structures(rows):
         if is_gentle(rate) and is_gentle(dividend_yield):
+            some = rows.take(at)
+            longest = float(some.maturity.max())
             one_boundary = some.dividend_yield * longest + dividend_yield.integral(longest) >= 0
             at = at[(one_boundary | ~is_american(some)) & (some.tol >= FINEST * some.strike)]
             if len(at):

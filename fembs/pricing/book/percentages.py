@@ -30,12 +30,12 @@ class LikelyPercentages:
                 self._first.setdefault(name, (rows.columns[name][large[0]], where))
                 self._counts[name] += large.size
 
-    def warn(self) -> None:
+    def warn(self, stacklevel: int = 3) -> None:
         """Warn once for each column that has any."""
         for name, (value, where) in self._first.items():
             warnings.warn(
                 f"{name} is {value:g}, which means {100 * value:g}%, in {self._counts[name]:,} of the rows"
                 f"{where}; if you meant {value:g}%, write {value / 100:g}",
                 AccuracyWarning,
-                stacklevel=3,
+                stacklevel=stacklevel,
             )

@@ -56,16 +56,32 @@ class Classes(NamedTuple):
     key: Array
 
 
-def classify(rows: Rows) -> Classes:
-    """Sort the rows. One that is invalid or extreme is in no class, and is left to the general path."""
-    american, vanilla = is_american(rows), _STRIKES[rows.payoff] != 0
+def is_asian(rows: Rows) -> Array:
+    """Tell which rows pay on an average."""
+    return rows.payoff >= len(PAYOFFS)
+
+
+def is_convex(rows: Rows) -> Array:
+    """Tell which rows are calls or puts without a barrier, whose price rises with the volatility."""
+    return (_STRIKES[rows.payoff] != 0) & _has_no_levels(rows)
+
+
+def is_plain_vanilla(rows: Rows) -> Array:
+    """Tell which rows are valid calls or puts on the spot, either European or American from today."""
+    return is_convex(rows) & _is_usual(rows) & (rows.knock == 0) & (rows.rebate == 0)
+
+
+def _has_no_levels(rows: Rows) -> Array:
+    return np.isnan(rows.lower_barrier) & np.isnan(rows.upper_barrier)
+
+
+def _is_usual(rows: Rows) -> Array:
+    """Tell which rows have no dates of exercise, monitoring or fixing, and no extreme number."""
     with np.errstate(all="ignore"):
         contracts = _americans(rows)
-        boundaries = contracts.boundaries()
-        key = contracts.deviation + american * (0.7 * contracts.interest + 0.3 * contracts.dividends)
     usual = (rows.fault == "") & (rows.exercise_dates == "") & (rows.exercise_start == 0)
     usual &= (rows.exercise != _BERMUDAN) & (rows.barrier_dates == "") & (rows.barrier_window == "")
-    usual &= (rows.payoff < len(PAYOFFS)) & (rows.fixing_dates == "") & (rows.past_fixings == "")
+    usual &= ~is_asian(rows) & (rows.fixing_dates == "") & (rows.past_fixings == "")
     usual &= np.isnan(rows.fixing_count) & np.isnan(rows.past_average) & np.isnan(rows.past_period)
     usual &= (rows.spot >= 0) & (rows.cash >= 0)
     for column, low, high in (
@@ -77,8 +93,18 @@ def classify(rows: Rows) -> Classes:
         (contracts.dividends, -100, 100),
     ):
         usual &= (column > low) & (column < high)
+    return usual
+
+
+def classify(rows: Rows) -> Classes:
+    """Sort the rows. One that is invalid or extreme is in no class, and is left to the general path."""
+    american, vanilla, usual = is_american(rows), _STRIKES[rows.payoff] != 0, _is_usual(rows)
+    with np.errstate(all="ignore"):
+        contracts = _americans(rows)
+        boundaries = contracts.boundaries()
+        key = contracts.deviation + american * (0.7 * contracts.interest + 0.3 * contracts.dividends)
     constant = (rows.dividends == "") & ~rows.has_curves()
-    no_levels = np.isnan(rows.lower_barrier) & np.isnan(rows.upper_barrier)
+    no_levels = _has_no_levels(rows)
     no_barrier = usual & no_levels & (rows.knock == 0) & (rows.rebate == 0)
     moderate = (
         (rows.spot > 1e-6 * rows.strike) & (rows.spot < 1e6 * rows.strike) & (contracts.deviation > 1e-6)
