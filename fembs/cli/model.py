@@ -9,7 +9,7 @@ from typer import Option as Flag
 from ..contracts.dividend import Dividend, parse_dividend
 from ..contracts.two_asset_payoffs import PAIR_PAYOFFS
 from ..errors import InputError
-from ..models.black_scholes.model import BlackScholes
+from ..models.black_scholes.model import DIVIDEND_MODELS, BlackScholes
 from ..pde.model import Model
 from ..util import checks
 from .values import (
@@ -40,7 +40,7 @@ _JUMPS_HELP = (
     "before each; or FILE.py:NAME of a density."
 )
 # The flags that each model needs, and those that it may take besides.
-_BLACK_SCHOLES = "Black-Scholes", "rate vol", "dividend_yield dividend jumps"
+_BLACK_SCHOLES = "Black-Scholes", "rate vol", "dividend_yield dividend dividend_model jumps"
 _TWO_ASSETS = "two assets", "rate vol correlation", "dividend_yield"
 _HESTON = (
     "the Heston model",
@@ -67,6 +67,14 @@ class ModelOptions:
     dividend: Annotated[
         list[str] | None,
         Flag(metavar="TIME:AMOUNT", help="A dividend, such as 0.5:1.2 or 0.5:3%; repeat for more."),
+    ] = None
+    dividend_model: Annotated[
+        str | None,
+        Flag(
+            metavar="|".join(DIVIDEND_MODELS),
+            help="What has the volatility: the spot, or the spot less the present value of the cash "
+            "dividends up to maturity. [default: spot]",
+        ),
     ] = None
     jumps: Annotated[str | None, Flag(metavar="KIND:X,...", help=_JUMPS_HELP)] = None
     model_file: Annotated[
@@ -147,7 +155,8 @@ class ModelOptions:
         if self.vol is None:
             raise InputError("--vol is missing; give it, such as --vol 0.2, or the Heston model's --v0")
         vol = of_named_kind("--vol", self.vol, _NONLINEAR_VOLS) or number_or_function("--vol", self.vol)
-        return BlackScholes(rate=rate, vol=vol, **self._of_the_spot())
+        dividend_model = checks.choice("--dividend-model", self.dividend_model or "spot", DIVIDEND_MODELS)
+        return BlackScholes(rate=rate, vol=vol, dividend_model=dividend_model, **self._of_the_spot())
 
     def _values(self, names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names.split()}

@@ -2,15 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
-from functools import cached_property, partial
-from typing import Any, TypeAlias, TypeVar
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..contracts.option import Option
 from ..errors import InputError
-from ..pde.curves import FunctionCurve, curve
+from ..pde.curves import FunctionCurve, PillarCurve, Rate, curve, shifted_rate
 from ..pde.derivatives import Derivatives
 from ..pde.far_field import FarField
 from ..pde.model import Model
@@ -20,7 +19,6 @@ from ..util.arrays import Array
 from .asset_problem import AssetProblem, check_total_rate
 from .no_arbitrage import within_bounds
 
-Rate: TypeAlias = float | Callable[..., Any]
 CarryT = TypeVar("CarryT", bound="CarryProblem")
 
 _SAMPLED_TIMES = 65
@@ -29,10 +27,6 @@ _SAMPLED_TIMES = 65
 def rate_at(rate: Rate, t: float | Array) -> Any:
     """Return a rate at time t, whether it is a number or a function of time."""
     return rate(t) if callable(rate) else rate
-
-
-def _moved(rate: Rate, shift: float, t: float | Array) -> Any:
-    return rate_at(rate, t) + shift
 
 
 class CarryProblem(AssetProblem):
@@ -46,9 +40,10 @@ class CarryProblem(AssetProblem):
 
     def _read_terms(self, option: Option) -> None:
         super()._read_terms(option)
-        self.rate = curve("rate", self.model.rate, self.maturity)
+        dates = self.schedule.event_dates
+        self.rate = curve("rate", self.model.rate, self.maturity, dates)
         self.yields = [
-            self.rate if each is self.model.rate else curve("dividend yield", each, self.maturity)
+            self.rate if each is self.model.rate else curve("dividend yield", each, self.maturity, dates)
             for each in self.given_yields()
         ]
         self.curves = [each for each in (self.rate, *self.yields) if isinstance(each, FunctionCurve)]
@@ -144,12 +139,20 @@ class CarryProblem(AssetProblem):
     @cached_property
     def dates(self) -> tuple[float, ...]:
         """The event dates, and the times at which a coefficient jumps or bends."""
-        return self.schedule.event_dates if self.steady else super().dates
+        pillars = [t for each in self.curves if isinstance(each, PillarCurve) for t in each.breaks]
+        dates = super().dates if self._has_functions else self.schedule.event_dates
+        return self.with_breaks(dates, pillars) if pillars else dates
+
+    @property
+    def _has_functions(self) -> bool:
+        """Whether a coefficient may change at other times than the pillars of a `Curve`."""
+        known = all(isinstance(each, PillarCurve) for each in self.curves)
+        return not (self.steady or (known and getattr(self.model, "leverage", None) is None))
 
     @cached_property
     def stops(self) -> tuple[float, ...]:
         """The dates, and further times between which the coefficients are smooth."""
-        return self.dates if self.steady else super().stops
+        return super().stops if self._has_functions else self.dates
 
     def parameter_size(self, parameter: str) -> float:
         """Return the mean of the rate, or the volatility that `parameter` names."""
@@ -160,8 +163,7 @@ class CarryProblem(AssetProblem):
         model = self.model
         if parameter != "rate":
             return self.with_model(model.with_volatility_moved(parameter, shift))
-        rate = partial(_moved, model.rate, shift) if callable(model.rate) else model.rate + shift
-        return self.with_model(dataclasses.replace(model, rate=rate))
+        return self.with_model(dataclasses.replace(model, rate=shifted_rate(model.rate, shift)))
 
     def within_bounds(self, derivatives: Derivatives, states: Array) -> Derivatives:
         """Project a built-in payoff's value, deltas and gammas on their ranges."""

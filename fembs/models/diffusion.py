@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..contracts.curve import Curve
 from ..errors import InputError
 from ..pde.model import Model, read_bounds
 from ..util import checks
@@ -32,7 +33,7 @@ class Diffusion(Model):
         a number or ``f(x, t)``. With two factors it is a pair of numbers or of functions ``f(x, y, t)``, or
         one such function that gives a pair.
     discount : float or callable
-        The continuous rate per year, as a number or a function like those.
+        The continuous rate per year, as a number, a `Curve` or a function like those.
     bounds : pair, or list of two pairs, optional
         The lowest and the highest value of each factor, such as (0, None); None is no bound. Where the
         volatility vanishes on a bound, no condition is needed there.
@@ -73,6 +74,8 @@ class Diffusion(Model):
         def at(given: object) -> Any:
             if isinstance(given, tuple):
                 return [at(each) for each in given]
+            if isinstance(given, Curve):
+                return given(state_and_time[-1])
             return given(*state_and_time) if callable(given) else given
 
         return at(self.drift), at(self.vol), at(self.discount)
@@ -91,6 +94,8 @@ def _required_arguments(function: Callable[..., object]) -> int:
 
 
 def _checked(name: str, given: Any, factors: int) -> Coefficient:
+    if any(isinstance(each, Curve) for each in (given if _is_pair(given) else [given])):
+        raise InputError(f"{name} cannot be a Curve, which holds rates; give a function of the state and t")
     if callable(given):
         return given
     if factors == 1 and not _is_pair(given):

@@ -1,18 +1,19 @@
-"""Rates as functions of time, with their integrals."""
+"""A rate or a yield over an option's life, with its integral: of a number, a `Curve` or a function."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy
 from numpy.polynomial import Legendre, Polynomial
 
+from ..contracts.curve import Curve, Forwards, forwards_of, shifted_curve
 from ..errors import InputError
 from ..util.arrays import Array
 from ..util.functions import sample
 from ..util.panels import DEGREE, Panels
-from ..util.partition import dense_integrals, split_evenly
+from ..util.partition import dense_integrals, split_evenly, with_breaks
 from .sampling import TIME_SAMPLES, after_today, fit_in_time
 
 RATE_UNIT = 0.01
@@ -25,9 +26,15 @@ _TO_POWERS = np.array(
         for k in range(DEGREE + 1)
     ]
 )
-_GOOD_INTEGRAL = 1e-10
-_DENSER = 16
+# All are empirical.
+_GOOD_INTEGRAL, _DENSER = 1e-10, 16
+"""A function whose integral has a larger error than the first is sampled so many times more densely."""
 _ZERO_RATE = 1e-10
+"""A smaller rate has no sign."""
+_ROUNDING = 1e-13
+"""By how much ∫ r dt may change when pillars with equal forward rates are dropped."""
+_SHORTEST_PIECE = 1e-6
+"""The share of the maturity below which a time step cannot follow one forward rate."""
 
 
 class FlatCurve:
@@ -105,26 +112,122 @@ class FunctionCurve:
     @cached_property
     def sign_changes(self) -> tuple[float, ...]:
         """The times at which the rate turns positive or negative, where its integral may be extreme."""
-
-        def signs(t: Array) -> Array:
-            rates = self(t)
-            return np.sign(rates) * (np.abs(rates) > _ZERO_RATE)
-
-        found = signs(self.times)
+        found = _signs(self(self.times))
         (changes,) = np.nonzero(np.diff(found))
         early, late = self.times[changes], self.times[changes + 1]
         for _ in range(32 if len(changes) else 0):
             middle = (early + late) / 2
-            same = signs(middle) == found[changes]
+            same = _signs(self(middle)) == found[changes]
             early, late = np.where(same, middle, early), np.where(same, late, middle)
         return tuple(late.tolist())
 
 
+class PillarCurve(FunctionCurve):
+    """A `Curve` up to a maturity. Its breaks and its integral are known, so nothing is sampled.
+
+    `dates` are the times from today to maturity at which something happens to the contract.
+    """
+
+    def __init__(self, given: Curve, dates: Sequence[float]) -> None:
+        forwards, maturity = forwards_of(given), dates[-1]
+        edges = np.append(forwards.starts[forwards.starts < maturity], maturity)
+        self._edges = _spread_out(_without_equal_rates(edges, forwards), dates)
+        starts, integrals = self._edges[:-1], forwards.integral(self._edges)
+        # Where a piece is one of the curve's own, its rate is known to more digits than a difference gives.
+        rates = np.diff(integrals) / np.diff(self._edges)
+        own = np.diff(edges.searchsorted(self._edges)) == 1
+        own &= np.isin(starts, edges) & np.isin(self._edges[1:], edges)
+        self._forwards = Forwards(starts, np.where(own, forwards.rate(starts), rates), integrals[:-1])
+        self.breaks, self.error = tuple(starts[1:].tolist()), 0.0
+
+    def __call__(self, t: Any) -> Array:
+        """Return the rate just after time t or, at maturity, just before it."""
+        return self._forwards.rate(t)
+
+    def integral(self, t: float | Array) -> Array:
+        """Return the integral of the rate from today to time t."""
+        return self._forwards.integral(t)
+
+    @cached_property
+    def panels(self) -> Panels:  # type: ignore[override]
+        """The pieces, each as a polynomial of degree 0."""
+        starts, rates, _ = self._forwards
+        series, zeros = np.pad(rates[:, None], ((0, 0), (0, DEGREE))), np.zeros(len(rates))
+        widths, maturity = np.diff(self._edges), self._edges[-1]
+        return Panels(self.on_line, 0.0, maturity, zeros, starts, widths, series, zeros, zeros > 0)
+
+    @cached_property
+    def times(self) -> Array:
+        """Today, the pillars and the maturity."""
+        return self._edges
+
+    @cached_property
+    def sign_changes(self) -> tuple[float, ...]:
+        """The pillars at which the rate turns positive or negative."""
+        starts, rates, _ = self._forwards
+        return tuple(starts[1:][np.diff(_signs(rates)) != 0].tolist())
+
+
+def _signs(rates: Array) -> Array:
+    return np.sign(rates) * (np.abs(rates) > _ZERO_RATE)
+
+
+def _without_equal_rates(edges: Array, forwards: Forwards) -> Array:
+    """Drop the pillars at which the forward rate changes only by rounding, as in a table of every day."""
+    if len(edges) == 2:
+        return edges
+    # Only differences of rates are used, so that a parallel shift drops the same pillars.
+    widths, rates = np.diff(edges), forwards.rates[: len(edges) - 1] - forwards.rates[0]
+    bends = np.abs(np.diff(rates)) * np.minimum(widths[1:], widths[:-1])
+    kept = np.concatenate([[True], bends > _ROUNDING, [True]])
+    # Many small changes in one direction add up.
+    integrals = np.append(0.0, np.cumsum(rates * widths))
+    drift = np.abs(np.interp(edges, edges[kept], integrals[kept]) - integrals).max()
+    return edges[kept] if drift <= _ROUNDING else edges
+
+
+def _spread_out(edges: Array, dates: Sequence[float]) -> Array:
+    """Move apart pillars that nearly coincide, as they do where a zero rate steps.
+
+    The discount factor's step is then taken over a piece that time steps can follow, and on the right side
+    of each date.
+    """
+    shortest = _SHORTEST_PIECE * dates[-1]
+    short = np.diff(edges) < shortest
+    if not short.any():
+        return edges
+    close = np.append(short, False) | np.append(False, short)
+    crowded = edges[close]
+    beside = crowded.searchsorted(np.subtract(dates, shortest)) < crowded.searchsorted(
+        np.add(dates, shortest)
+    )
+    fixed = np.union1d(edges[[0, -1]], np.compress(beside, dates)).tolist()
+    further = np.concatenate([edges[~close], crowded - shortest, crowded + shortest])
+    return np.array(with_breaks(fixed, further, shortest / 4))
+
+
 TermStructure = FlatCurve | FunctionCurve
+Rate = float | Callable[..., Any]
+"""A rate or a yield as a user gives it: a number, a `Curve` or a function of time."""
 
 
-def curve(name: str, rate: float | Callable[..., Any], maturity: float) -> TermStructure:
-    """Wrap a number or a function of time."""
+def curve(name: str, rate: Rate, maturity: float, dates: Sequence[float] = ()) -> TermStructure:
+    """Wrap a user's rate. `dates` are the contract's event dates, if it has more than today and maturity."""
     if not callable(rate):
         return FlatCurve(rate)
-    return FunctionCurve(name, rate, maturity) if maturity > 0 else FlatCurve(float(sample(name, rate, 0.0)))
+    if maturity == 0:
+        return FlatCurve(float(sample(name, rate, 0.0)))
+    if type(rate) is Curve:
+        return PillarCurve(rate, dates or (0.0, maturity))
+    return FunctionCurve(name, rate, maturity)
+
+
+def shifted_rate(rate: Rate, shift: float) -> Rate:
+    """Return a user's rate, moved in parallel."""
+    if type(rate) is Curve:
+        return shifted_curve(rate, shift)
+    return partial(_plus, rate, shift) if callable(rate) else rate + shift
+
+
+def _plus(rate: Callable[..., Any], shift: float, t: float | Array) -> Array:
+    return np.add(rate(t), shift)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..contracts.asian import Asian
+from ..contracts.curve import Curve
 from ..contracts.dividend import Dividend
 from ..contracts.option import Option
 from ..errors import InputError
@@ -53,7 +54,7 @@ def _averaging_class(model: Model) -> type[Problem]:
     if terms := " and ".join(model.further_terms):
         raise InputError(
             f"an Asian cannot be priced with {terms}: its reduction to one dimension is made for a linear "
-            "diffusion; use BlackScholes with a plain vol and no jumps"
+            "diffusion; use BlackScholes with a plain vol, no jumps and dividend_model 'spot'"
         )
     for built_in, load in _AVERAGING.items():
         if isinstance(model, built_in) and is_unchanged(model, built_in):
@@ -66,12 +67,14 @@ def _averaging_class(model: Model) -> type[Problem]:
 
 
 def has_only_numbers(model: Model) -> bool:
-    """Tell whether a model is built in, and its fields are only numbers and dividends."""
+    """Tell whether a model is built in, and its fields are only numbers, curves and dividends."""
     unchanged = any(isinstance(model, kind) and is_unchanged(model, kind) for kind in BUILT_IN_MODELS)
     fields = [
         each for value in vars(model).values() for each in (value if isinstance(value, tuple) else [value])
     ]
-    return unchanged and all(isinstance(each, float | str | Dividend | None) for each in fields)
+    return unchanged and all(
+        isinstance(each, float | str | Dividend | None) or type(each) is Curve for each in fields
+    )
 
 
 def check_model(model: object) -> None:

@@ -21,7 +21,8 @@ def closed_form(option: Option, model: Model, *, spot: ArrayLike, t: float = 0.0
     option : Option
         A European option without barriers.
     model : BlackScholes, TwoAssets or Heston
-        A model with constant coefficients and no discrete dividends. Two factors get Margrabe's, Stulz's
+        A model with constant volatilities. `BlackScholes` may have a `Curve` for its rate and its yield,
+        proportional dividends, and cash dividends that are escrowed. Two factors get Margrabe's, Stulz's
         and Heston's formulas, without vega and rho.
     spot : array_like
         Spots, in money.

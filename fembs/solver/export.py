@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..contracts.schedule import SAME_DATE
 from ..errors import InputError
 from ..io.paraview import SERIES, Fields, Grid, suffix_of, write_grid, write_series
 from ..pde.derivatives import Derivatives
@@ -91,7 +92,8 @@ def _fields(solution: BaseSolution, states: Array, exact: bool, t: float, after:
     if exact:
         # The formula raises `InputError` where its integral converges too slowly.
         with contextlib.suppress(InputError):
-            fields["exact"] = solution.problem.formula(states, t).value
+            when = min(t + after * 2 * SAME_DATE * solution.option.maturity, solution.option.maturity)
+            fields["exact"] = solution.problem.formula(states, when).value
             fields["error"] = fields["value"] - fields["exact"]
     if solution.option.exercise is not None:
         fields["exercise"] = solution.in_exercise_region(states, t, after=after)

@@ -1,4 +1,4 @@
 """One lognormal asset."""
 
-# Importing the problem registers it for the model.
-from . import problem  # noqa: F401
+# Importing the problems registers them for the model.
+from . import escrow, problem  # noqa: F401

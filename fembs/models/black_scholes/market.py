@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...contracts.option import Option
+from ...contracts.schedule import Schedule
 from ...errors import InputError
 from ...pde.coordinates import LOG, Coordinates, SpotCoordinates
-from ...pde.curves import FunctionCurve, curve
+from ...pde.curves import FlatCurve, FunctionCurve, PillarCurve, TermStructure, curve
 from ...pde.one_factor import LINE_SHIFT, OneFactorProblem
 from ...pde.problem import typical_spot
 from ...pde.sampling import after_today, fit_in_time
@@ -41,10 +42,12 @@ class LognormalProblem(OneFactorProblem):
     def __init__(
         self, option: Option, model: BlackScholes, states: Array, typical: Array | None = None
     ) -> None:
-        self.rate = curve("rate", model.rate, option.maturity)
-        self.dividend_yield = curve("dividend_yield", model.dividend_yield, option.maturity)
+        self.model = model
+        dates = () if model.constant else Schedule(option, model.dividends).event_dates
+        self.rate = _simplest(curve("rate", model.rate, option.maturity, dates))
+        self.dividend_yield = _simplest(curve("dividend_yield", model.dividend_yield, option.maturity, dates))
         self.curves = [each for each in (self.rate, self.dividend_yield) if isinstance(each, FunctionCurve)]
-        self.steady = model.constant
+        self.steady = not (self.curves or self.has_local_vol)
         self.sampled = not self.steady
         self.scale = 0.0
         super().__init__(option, model, states, typical)
@@ -57,6 +60,22 @@ class LognormalProblem(OneFactorProblem):
     def with_model(self: LognormalT, model: Any) -> LognormalT:
         """Return the same option under other rates or another volatility."""
         return type(self)(self.option, model, self.states[:0], np.array([self.scale]))
+
+    @property
+    def has_local_vol(self) -> bool:
+        """Whether `vol` may depend on the spot or on time."""
+        return callable(self.model.vol)
+
+    @property
+    def constant_vol(self) -> float:
+        """The model's σ, which has to be a number."""
+        assert not callable(self.model.vol)
+        return self.model.vol
+
+    @property
+    def exact_rates(self) -> bool:
+        """Whether the rate and the yield are each a number or a `Curve`."""
+        return all(isinstance(each, PillarCurve) for each in self.curves)
 
     @property
     def landmark(self) -> float:
@@ -72,13 +91,18 @@ class LognormalProblem(OneFactorProblem):
         """The discount factor, if it is above 1."""
         return max(1.0, self.discount(0.0, self.maturity))
 
+    @property
+    def vol_breaks(self) -> Sequence[float]:
+        """The times at which the volatility is known to jump or bend, so that they need not be sought."""
+        return ()
+
     @cached_property
     def surfaces(self) -> list[Surface]:
         """σ² in log S and time, if the volatility is a function."""
-        if not (callable(self.model.vol) and self.maturity > 0):
+        if not (self.has_local_vol and self.maturity > 0):
             return []
         lines = math.log(self.scale) + _NEAR_THE_STRIKE
-        panels = fit_in_time("the square of vol", self.variance, lines, self.maturity)
+        panels = fit_in_time("the square of vol", self.variance, lines, self.maturity, known=self.vol_breaks)
         return [Surface("variance", self.variance, panels)]
 
     @cached_property
@@ -143,7 +167,7 @@ class LognormalProblem(OneFactorProblem):
         """Return ½σ², r − q and r at positions x; those that do not vary with x are numbers."""
         # A local volatility may be singular at S = 0, where it has no effect.
         spots = np.where(x > 0, x, 1e-8 * self.scale) if coordinates.name == "spot" else x
-        vol = self.vol(coordinates.spot(spots), t) if callable(self.model.vol) else self.model.vol
+        vol = self.vol(coordinates.spot(spots), t) if self.has_local_vol else self.constant_vol
         return 0.5 * vol**2, self.carry(t), self.rate(t)
 
     def terms(self, spots: Array, t: ArrayLike) -> tuple[Array, Array, Array]:
@@ -165,6 +189,11 @@ class LognormalProblem(OneFactorProblem):
         """Return dV/dt as the pricing equation gives it, where the option is held."""
         vol = self.vol(np.maximum(spots, 1e-12 * self.scale), t)
         return held_theta(spots, (value, delta, gamma), self.rate(t), self.carry(t), vol)
+
+
+def _simplest(rate: TermStructure) -> TermStructure:
+    """Replace a `Curve` that is flat until maturity by its level, for which there are faster engines."""
+    return FlatCurve(float(rate(0.0))) if isinstance(rate, PillarCurve) and not rate.breaks else rate
 
 
 def held_theta(

@@ -69,6 +69,13 @@ class BlackScholes(Model):
         checks.choice("dividend_model", self.dividend_model, DIVIDEND_MODELS)
         if not isinstance(self.dividends, tuple) or self.dividends:
             object.__setattr__(self, "dividends", read_dividends(self.dividends))
+        if self.dividend_model == "escrowed" and ESCROWED_DIVIDENDS in (terms := list(self.further_terms)):
+            terms.remove(ESCROWED_DIVIDENDS)
+            if terms:
+                raise InputError(
+                    f"dividend_model 'escrowed' cannot be combined with {' and '.join(terms)}: the escrow is "
+                    "carried only by a linear diffusion; use dividend_model 'spot'"
+                )
 
     def coefficients(self, spot: float | Array, t: float | Array) -> tuple[Any, Any, Any]:  # type: ignore[override]
         """Return (r − q) S, σS and r."""

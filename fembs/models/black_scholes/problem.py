@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ...fem import forms
 from ...fem.forms import WeakForm
 from ...fem.interval.weak_form import CoefficientFit, interval_form
 from ...pde.coordinates import Coordinates, HeatCoordinates
+from ...pde.curves import shifted_rate
 from ...pde.derivatives import Derivatives
 from ...pde.posing import register, register_averaging
 from ...pde.problem import Problem
@@ -43,7 +43,7 @@ class BlackScholesProblem(LognormalProblem):
         """Return the variables of a name. In "heat", α = ½ − (r − q)/σ² and β = −r − ½σ²α²."""
         if name != "heat":
             return super().coordinates(name)
-        if not self.model.constant:
+        if not self.steady:
             raise InputError(
                 "coordinates 'heat' need a constant rate, vol and dividend_yield, or the transformed "
                 "equation is not the heat equation; use 'log' or 'spot'"
@@ -77,28 +77,57 @@ class BlackScholesProblem(LognormalProblem):
             )
 
     @property
+    def lognormal_at_maturity(self) -> bool:
+        """Whether the spot at maturity is lognormal, with a mean and a variance that are known exactly."""
+        cash = any(dividend.cash for paid in self.schedule.dividends.values() for dividend in paid)
+        return not (cash or callable(self.model.vol)) and self.exact_rates
+
+    def lognormal_part(self, spots: Array, t: float) -> Array:
+        """Return the part of the spots at time t, before any dividends then, that has the model's vol."""
+        return spots
+
+    def kept_share(self, t: float) -> float:
+        """Return the share of the spot that the proportional dividends from time t on leave."""
+        later = [paid for date, paid in self.schedule.dividends.items() if date >= t]
+        return math.prod(1 - dividend.fraction for paid in later for dividend in paid)
+
+    @property
     def has_formula(self) -> bool:  # type: ignore[override]
-        """Whether this is a European call, put or digital under constant coefficients."""
-        plain = self.option.exercise is None and self.barrier is None and not self.schedule.dividends
-        return plain and self.model.constant and isinstance(self.payoff, StrikePayoff)
+        """Whether this is a European call, put or digital on a spot that is lognormal at maturity."""
+        plain = self.option.exercise is None and self.barrier is None
+        return plain and isinstance(self.payoff, StrikePayoff) and self.lognormal_at_maturity
 
     def formula(self, states: Array, t: float = 0.0) -> Derivatives:
-        """Return value, delta, gamma and theta by the Black-Scholes formula."""
+        """Return value, delta, gamma and theta by the Black-Scholes formula, before any dividends at t."""
         if not (self.has_formula and isinstance(self.payoff, StrikePayoff)):
             raise InputError(
-                "there is a closed form only for European calls, puts and digitals without barriers, under "
-                "constant coefficients and without discrete dividends; use price() for this contract"
+                "there is a closed form only for European calls, puts and digitals without barriers, under a "
+                "constant vol, with rates that are numbers or a Curve, and with any cash dividends escrowed; "
+                "use price() for this contract"
             )
-        growth, discount = math.exp(self.log_growth(t, self.maturity)), self.discount(t, self.maturity)
-        deviation = self.vol(self.scale, t) * math.sqrt(self.maturity - t)
-        greeks = black_scholes(self.payoff, states, growth, discount, deviation)
-        value, delta, gamma = greeks
-        return Derivatives.of_one_factor(value, delta, gamma, self.theta(states, t, *greeks))
+        if self.schedule.dividends:
+            t = self.schedule.date_at(self.maturity - t)
+        growth = self.kept_share(t) * math.exp(self.log_growth(t, self.maturity))
+        deviation = self.constant_vol * math.sqrt(self.maturity - t)
+        greeks = black_scholes(
+            self.payoff, self.lognormal_part(states, t), growth, self.discount(t, self.maturity), deviation
+        )
+        return Derivatives.of_one_factor(*greeks, self.theta_after_dividends(states, t, *greeks))
+
+    def theta_after_dividends(
+        self, spots: Array, t: float, value: Array, delta: Array, gamma: Array
+    ) -> Array:
+        """Return `theta` just after any dividends at t, given the spots and the Greeks just before them."""
+        for dividend in self.schedule.dividends.get(t, ()):
+            kept = 1 - dividend.fraction
+            spots, delta, gamma = dividend.after(spots), delta / kept, gamma / kept**2
+        return self.theta(spots, t, value, delta, gamma)
 
     def formula_sensitivities(self, exact: Derivatives, t: float) -> tuple[Array, ...]:
         """Return vega = στS²Γ and rho = τ (SΔ − V)."""
-        spots, tau, (value, delta, gamma, _) = self.states, self.maturity - t, exact.greeks(1)
-        return self.vol(self.scale, t) * tau * spots * (spots * gamma), tau * (spots * delta - value)
+        spots, tau = self.lognormal_part(self.states, t), self.maturity - t
+        value, delta, gamma, _ = exact.greeks(1)
+        return self.constant_vol * tau * spots * (spots * gamma), tau * (spots * delta - value)
 
     def sensitivity_units(self) -> dict[str, float]:
         """Return the distances over which the volatility and the rate change the price."""
@@ -115,15 +144,12 @@ class BlackScholesProblem(LognormalProblem):
 
     def shifted(self, parameter: str, shift: float) -> "BlackScholesProblem":
         """Return the problem with its "rate" or its "vol" moved in parallel."""
-        given = getattr(self.model, parameter)
-
-        def moved(*at: Array) -> Array:
-            values = np.add(given(*at) if at else given, shift)
-            # Only σ² matters, so a volatility that is shifted through 0 can be mirrored.
-            return np.abs(values) if parameter == "vol" else values
-
-        change: dict[str, Any] = {parameter: moved if callable(given) else float(moved())}
-        return self.with_model(dataclasses.replace(self.model, **change))
+        model, vol = self.model, self.model.vol
+        if parameter == "rate":
+            return self.with_model(dataclasses.replace(model, rate=shifted_rate(model.rate, shift)))
+        # Only σ² matters, so a volatility that is shifted through 0 can be mirrored.
+        moved = (lambda spot, t: np.abs(np.add(vol(spot, t), shift))) if callable(vol) else abs(vol + shift)
+        return self.with_model(dataclasses.replace(model, vol=moved))
 
 
 @interval_form.register

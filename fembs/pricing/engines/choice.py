@@ -34,6 +34,7 @@ _ENGINES: tuple[tuple[Callable[[Problem], bool], str], ...] = (
     (lambda problem: problem.barrier is not None, "reductions:BarrierAlreadyHit"),
     (lambda problem: callable(getattr(problem.model, "vol", None)), "local_vol.engine:SmoothLocalVol"),
     (_one_factor, "black_scholes.first_engines:ENGINES"),
+    (lambda problem: "escrowed dividends" in problem.further_terms, "black_scholes.escrowed:ENGINES"),
     (_one_factor, "black_scholes.engines:ENGINES"),
     (_one_factor, "dates.engine:DatesEngine"),
     (_any, "reductions:Expired"),

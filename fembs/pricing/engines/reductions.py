@@ -16,7 +16,7 @@ from ..refinement import Attempt, Delegate, Engine, Estimate, either, without_se
 
 
 class _Reduction(Engine):
-    further_terms = frozenset(["jumps", "a nonlinear vol"])
+    further_terms = frozenset(["jumps", "a nonlinear vol", "escrowed dividends"])
 
 
 class BarrierAlreadyHit(_Reduction):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...contracts.asian import Asian
+from ...contracts.curve import Curve
 from ...contracts.dividend import Dividend
 from ...contracts.option import American, Barrier, Bermudan, Option
 from ...contracts.payoffs import PAYOFFS, Payoff
@@ -12,7 +13,7 @@ from ...contracts.two_asset_payoffs import PAIR_PAYOFFS, TwoAssetPayoff
 from ...pde.posing import BUILT_IN_MODELS
 from .tables import Table
 
-_TERMS = Option, American, Bermudan, Barrier, Dividend, Payoff, TwoAssetPayoff, Asian
+_TERMS = Option, American, Bermudan, Barrier, Dividend, Curve, Payoff, TwoAssetPayoff, Asian
 _TABLE = {"type": "table"}
 
 

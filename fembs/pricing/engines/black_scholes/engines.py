@@ -8,6 +8,7 @@ import numpy as np
 
 from ....contracts.option import Bermudan
 from ....contracts.payoffs import Call, Put
+from ....models.black_scholes.escrow import EscrowedProblem
 from ....models.black_scholes.problem import BlackScholesProblem
 from ....pde.derivatives import Derivatives
 from ....util.arrays import Array
@@ -27,6 +28,8 @@ _FRONT_ACCURACY = 1e-9
 
 class OnlyBeforeDividends(Tuned):
     """An option that is exercised early only just before a dividend, if at all, is a linear problem."""
+
+    further_terms = EscrowedProblem.further_terms
 
     def suits(self, problem: BlackScholesProblem) -> bool:
         """Tell whether exercise at any other time is ruled out, or never pays."""
@@ -52,11 +55,12 @@ class OnlyBeforeDividends(Tuned):
 
 def _waiting_always_pays(problem: BlackScholesProblem) -> bool:
     """Tell whether the payoff's discounted forward never falls between dividends."""
-    payoff, model = problem.payoff, problem.model
-    if problem.barrier or not isinstance(payoff, Call | Put) or problem.curves:
+    payoff = problem.payoff
+    if problem.barrier or not isinstance(payoff, Call | Put) or not problem.exact_rates:
         return False
-    put_rate, put_yield = (model.rate, model.dividend_yield)[:: -payoff.side]
-    return put_rate <= 0 and put_yield >= put_rate  # type: ignore[operator]
+    # A call is a put with the rate and the yield exchanged.
+    rate, dividend_yield = (problem.rate, problem.dividend_yield)[:: -payoff.side]
+    return all(rate(t) <= min(dividend_yield(t), 0) for t in (0.0, *rate.breaks, *dividend_yield.breaks))
 
 
 def _gains_by_dividends(problem: BlackScholesProblem) -> bool:
@@ -65,6 +69,8 @@ def _gains_by_dividends(problem: BlackScholesProblem) -> bool:
 
 class FaintNoise(Tuned):
     """Where drift dominates, a mesh would have to follow a sharp front that most spots never meet."""
+
+    further_terms = EscrowedProblem.further_terms
 
     def suits(self, problem: BlackScholesProblem) -> bool:
         """Tell whether σ√T is tiny, or small beside the drift."""
@@ -77,7 +83,7 @@ class FaintNoise(Tuned):
         self, problem: BlackScholesProblem, states: Array, tol: float, delegate: Delegate
     ) -> Iterator[Attempt]:
         """Yield the deterministic value at those spots at which the noise makes no difference."""
-        effect = diffusion_effect(problem, states, problem.vol(None, None) * math.sqrt(problem.maturity))
+        effect = diffusion_effect(problem, states, problem.constant_vol * math.sqrt(problem.maturity))
         if (calm := effect <= tol / 100).any() or (calm := effect <= tol).all():
             still = without_noise(problem, states[calm], tol, delegate)._replace(error=effect[calm])
             yield Attempt.of(either(calm, still, delegate(problem, states[~calm], tol)))
@@ -122,7 +128,7 @@ class FrontFixing(Tuned):
 def _as_americans(problem: BlackScholesProblem) -> Americans:
     payoff, maturity = problem.option.payoff, problem.maturity
     rates = problem.rate.integral(maturity), problem.dividend_yield.integral(maturity)
-    return Americans(payoff.side, payoff.strike, *rates, problem.vol(None, None) * math.sqrt(maturity))
+    return Americans(payoff.side, payoff.strike, *rates, problem.constant_vol * math.sqrt(maturity))
 
 
 class UniformMesh(Tuned):
@@ -148,20 +154,7 @@ class UniformMesh(Tuned):
         """Yield the price if it meets the tolerance, and otherwise give way to a graded mesh."""
         if tol < FINEST * problem.scale or not states.min() > 0:
             return
-        events, paid = problem.schedule.event_dates, problem.schedule.dividends
-        breaks = problem.rate.breaks + problem.dividend_yield.breaks
-        dates = sorted([*events, *restarts(events, breaks)], reverse=True)
-        drops = [(paid[t][0].cash, paid[t][0].fraction) if t in paid else (0.0, 0.0) for t in dates[:-1]]
-        rates = [
-            0.0 if callable(each) else each for each in (problem.model.rate, problem.model.dividend_yield)
-        ]
-        terms = problem.option.payoff.side, problem.scale, True, problem.model.vol, rates, dates, drops
-        value, delta, gamma, error, exercised = price_vanillas(
-            Vanillas(*(np.array([term], dtype=float) for term in terms)),
-            (problem.rate, problem.dividend_yield),
-            states[None],
-            np.array([tol]),
-        )[:, 0]
+        value, delta, gamma, error, exercised = self.march(problem, states, tol)
         if not error.max() <= tol:
             return
         theta = np.where(exercised, 0.0, problem.theta(states, 0.0, value, delta, gamma))
@@ -169,6 +162,22 @@ class UniformMesh(Tuned):
         general = cache(lambda: PolicySensitivity(TruncatedDomain(problem, states, tol), states, tol))
         derivatives = Derivatives.of_one_factor(value, delta, gamma, theta)
         yield Attempt.of(Estimate(derivatives, error, lambda parameter: general()(parameter)))
+
+    def march(self, problem: BlackScholesProblem, spots: Array, tol: float) -> Array:
+        """Return value, delta, gamma, the error, and 1 where exercise is optimal today, stacked."""
+        paid, dates = problem.schedule.dividends, restart_dates(problem)
+        drops = [(paid[t][0].cash, paid[t][0].fraction) if t in paid else (0.0, 0.0) for t in dates[:-1]]
+        curves = problem.rate, problem.dividend_yield
+        rates = [0.0 if each in problem.curves else each(0.0) for each in curves]
+        terms = problem.option.payoff.side, problem.scale, True, problem.constant_vol, rates, dates, drops
+        contract = Vanillas(*(np.array([term], dtype=float) for term in terms))
+        return price_vanillas(contract, curves, spots[None], np.array([tol]))[:, 0]
+
+
+def restart_dates(problem: BlackScholesProblem) -> list[float]:
+    """Return the dates on which the steps of `UniformMesh` start afresh, from maturity back to today."""
+    events, breaks = problem.schedule.event_dates, problem.rate.breaks + problem.dividend_yield.breaks
+    return sorted([*events, *restarts(events, breaks)], reverse=True)
 
 
 ENGINES = (

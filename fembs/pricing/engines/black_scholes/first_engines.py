@@ -1,11 +1,13 @@
 """The engines that are asked first under `BlackScholes`. They compile nothing, and import little."""
 
 import dataclasses
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
 
+from ....models.black_scholes.escrow import EscrowedProblem
 from ....models.black_scholes.problem import BlackScholesProblem
 from ....pde.problem import Problem
 from ....util.arrays import Array
@@ -21,8 +23,13 @@ class Tuned(Engine):
     """An engine for `BlackScholes` itself. A subclass that changes the model gets none of them."""
 
     def supports(self, problem: Problem) -> bool:
-        """Tell whether the problem is of that model, and the engine suits it."""
-        return type(problem) is BlackScholesProblem and self.suits(problem)
+        """Tell whether the problem is of that model, and the engine suits it.
+
+        An engine is asked about escrowed dividends only if they are among its `further_terms`.
+        """
+        if type(problem) is BlackScholesProblem or type(problem) is EscrowedProblem:
+            return self.suits(problem)
+        return False
 
     @abstractmethod
     def suits(self, problem: BlackScholesProblem) -> bool:
@@ -32,17 +39,21 @@ class Tuned(Engine):
 class Deterministic(Tuned):
     """Without volatility or without time, the spot keeps to its forward path."""
 
+    further_terms = EscrowedProblem.further_terms
+
     def suits(self, problem: BlackScholesProblem) -> bool:
         """Tell whether σ√T is 0 to rounding, or σ is a function that is 0 near the strike."""
-        if problem.maturity == 0 or not callable(vol := problem.model.vol):
-            return problem.maturity == 0 or vol * problem.maturity**0.5 < _NO_DIFFUSION  # type: ignore[operator]
-        return not problem.surfaces[0].panels.series.any()
+        if problem.maturity == 0:
+            return True
+        if callable(problem.model.vol):
+            return not problem.surfaces[0].panels.series.any()
+        return problem.constant_vol * math.sqrt(problem.maturity) < _NO_DIFFUSION
 
     def attempts(
         self, problem: BlackScholesProblem, states: Array, tol: float, delegate: Delegate
     ) -> Iterator[Attempt]:
         """Yield the exact limit, unless a volatility that is a function moves some spot after all."""
-        if problem.surfaces:
+        if callable(problem.model.vol) and problem.maturity:
             if not has_no_diffusion(problem, states):
                 return
             problem = problem.with_model(dataclasses.replace(problem.model, vol=0.0))

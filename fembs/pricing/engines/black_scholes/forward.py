@@ -22,11 +22,9 @@ def depends_on_forward(problem: BlackScholesProblem) -> bool:
 
 def price_by_forward(problem: BlackScholesProblem, spots: Array, tol: float) -> Estimate:
     """Price in the frame that moves with the forward, where no drift can dominate."""
-    payoff, maturity, vol = problem.payoff, problem.maturity, problem.vol(None, None)
-    kept = math.prod(
-        1 - each.fraction for dividends in problem.schedule.dividends.values() for each in dividends
-    )
-    growth, discount = kept * math.exp(problem.log_growth(0.0, maturity)), problem.discount(0.0, maturity)
+    payoff, maturity, vol = problem.payoff, problem.maturity, problem.constant_vol
+    growth = problem.kept_share(0.0) * math.exp(problem.log_growth(0.0, maturity))
+    discount = problem.discount(0.0, maturity)
     if isinstance(payoff, StrikePayoff):
         deviation = vol * math.sqrt(maturity)
         contract = Europeans(payoff.side, *payoff.line, payoff.strike or 1e-200, growth, discount, deviation)
@@ -46,7 +44,7 @@ def price_by_forward(problem: BlackScholesProblem, spots: Array, tol: float) -> 
             np.array(estimate.derivatives.greeks(1)[:3]) * discount * growth ** np.arange(3)[:, None]
         )
         error = estimate.error * discount
-    theta = problem.theta(spots, 0.0, value, delta, gamma)
+    theta = problem.theta_after_dividends(spots, 0.0, value, delta, gamma)
 
     def sensitivity(parameter: str) -> Array:
         # The value depends on the forward and on σ²T alone, and obeys the heat equation in them.

@@ -18,6 +18,9 @@ _QUADRATURE_SHARE = 0.25
 
 
 class _IntervalEngine(Engine):
+    # The problem has them in its coefficients.
+    further_terms = frozenset(["escrowed dividends"])
+
     @abstractmethod
     def levels(self, domain: TruncatedDomain, spots: Array, tol: float) -> Iterator[Attempt]:
         """Yield the prices of finer and finer discretisations of a domain."""
