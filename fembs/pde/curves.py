@@ -222,6 +222,21 @@ def curve(name: str, rate: Rate, maturity: float, dates: Sequence[float] = ()) -
     return FunctionCurve(name, rate, maturity)
 
 
+def known_breaks(given: object, maturity: float) -> tuple[float, ...]:
+    """Return the times at which a `Curve` jumps, for a model that calls it itself; none for anything else."""
+    if type(given) is not Curve:
+        return ()
+    followed = PillarCurve(given, (0.0, maturity))
+    times, widths = followed.times, np.diff(followed.times)
+    missed = np.abs(followed(times[:-1]) - given(times[:-1] + widths / 2)) * widths > _GOOD_INTEGRAL
+    for t in times[:-1][missed][:1]:
+        raise InputError(
+            f"the Curve's discount factor steps near time {t:.6g}, between pillars that this model's time "
+            f"steps cannot tell apart; keep them at least {_SHORTEST_PIECE * maturity:g} apart"
+        )
+    return followed.breaks
+
+
 def shifted_rate(rate: Rate, shift: float) -> Rate:
     """Return a user's rate, moved in parallel."""
     if type(rate) is Curve:

@@ -18,7 +18,7 @@ from ..util import checks
 from ..util.arrays import Array
 from ..util.panels import Panels
 from ..util.partition import Requirement, subdivide, with_breaks
-from .curves import RATE_UNIT
+from .curves import RATE_UNIT, known_breaks
 from .derivatives import Derivatives, first_factor
 from .model import Coefficients, Model, evaluate, read_bounds
 from .paths import Paths
@@ -248,14 +248,15 @@ class Problem:
             line, t = np.broadcast_arrays(line.astype(int), t)
             return np.take_along_axis(stacked(t) / np.where(sizes > 0, sizes, 1), line[..., None], -1)[..., 0]
 
-        return fit_in_time("a coefficient", component, np.arange(len(sizes)), self.maturity, unit=1.0)
+        lines = np.arange(len(sizes))
+        return fit_in_time("a coefficient", component, lines, self.maturity, known=self._pillars, unit=1.0)
 
     @cached_property
     def steady(self) -> bool:
         """Whether the coefficients are the same at all sampled times, wherever the paths go."""
         if not self.maturity:
             return True
-        if self._time_panels.series[:, 1:].any() or self._time_panels.refined.any():
+        if self._pillars or self._time_panels.series[:, 1:].any() or self._time_panels.refined.any():
             return False
         rng = np.random.default_rng(0)
         low, high = self.paths.range(6.0).T
@@ -269,7 +270,14 @@ class Problem:
     def dates(self) -> tuple[float, ...]:
         """The event dates, and the times at which a coefficient jumps or bends."""
         events = self.schedule.event_dates
-        return self.with_breaks(events, self._time_panels.breaks.positions) if self.maturity else events
+        if not self.maturity:
+            return events
+        return self.with_breaks(self.with_breaks(events, self._pillars), self._time_panels.breaks.positions)
+
+    @cached_property
+    def _pillars(self) -> list[float]:
+        """The times at which a `Curve` among the model's fields jumps."""
+        return [t for each in vars(self.model).values() for t in known_breaks(each, self.maturity)]
 
     @cached_property
     def stops(self) -> tuple[float, ...]:

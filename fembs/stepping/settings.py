@@ -177,7 +177,7 @@ class MarchSettings:
             plan = self._default_plan(stepper, stops)
         elif self.steps < len(stops) - 1 and isinstance(self.time_grid, str):
             raise InputError(
-                f"steps is {self.steps}, but dividends, exercise dates and stored times make "
+                f"steps is {self.steps}, but dividends, exercise dates, pillars and stored times make "
                 f"{len(stops) - 1} intervals; take at least that many"
             )
         else:

@@ -32,6 +32,7 @@ class EscrowedProblem(BlackScholesProblem):
     """An option under `BlackScholes` with cash dividends in escrow."""
 
     further_terms = frozenset([ESCROWED_DIVIDENDS])
+    can_be_wiped_out = False
 
     @property
     def has_local_vol(self) -> bool:
@@ -62,10 +63,13 @@ class EscrowedProblem(BlackScholesProblem):
         return escrows[dates.searchsorted(t, "left" if before else "right")] * np.exp(self.log_growth(0.0, t))
 
     def escrow_rho(self, t: float) -> float:
-        """Return ∂D/∂r before any dividends at t. It is −∫ (D at later times, discounted to t) dt."""
-        dates, escrows = self._escrows
-        waits = np.diff(np.maximum(dates, t), prepend=t)
-        return -float(waits @ escrows[:-1] * np.exp(self.log_growth(0.0, t)))
+        """Return ∂D/∂r before any dividends at t. Each adds its present value times minus its wait."""
+        rho, growth = 0.0, float(np.exp(self.log_growth(0.0, t)))
+        for date in sorted((date for date in self.schedule.dividends if date >= t), reverse=True):
+            per_cash = (t - date) * growth * float(np.exp(-self.log_growth(0.0, date)))
+            for dividend in reversed(self.schedule.dividends[date]):
+                rho = (rho + per_cash * dividend.cash) / (1 - dividend.fraction)
+        return rho
 
     def vol(self, spot: Any, t: Any) -> Any:
         """Return the volatility of the real spot. No path gets below the escrow, and there it is 0."""

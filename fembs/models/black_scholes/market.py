@@ -38,18 +38,19 @@ class LognormalProblem(OneFactorProblem):
 
     model: BlackScholes
     axis, lognormal, bounds = LOG, (True,), np.array([[0.0, np.inf]])
+    can_be_wiped_out = True
+    """Whether a cash dividend may exceed the spot, which puts a kink in the price at its size."""
 
     def __init__(
         self, option: Option, model: BlackScholes, states: Array, typical: Array | None = None
     ) -> None:
-        self.model = model
         dates = () if model.constant else Schedule(option, model.dividends).event_dates
         self.rate = _simplest(curve("rate", model.rate, option.maturity, dates))
         self.dividend_yield = _simplest(curve("dividend_yield", model.dividend_yield, option.maturity, dates))
         self.curves = [each for each in (self.rate, self.dividend_yield) if isinstance(each, FunctionCurve)]
+        self.model, self.scale = model, 0.0
         self.steady = not (self.curves or self.has_local_vol)
         self.sampled = not self.steady
-        self.scale = 0.0
         super().__init__(option, model, states, typical)
 
     def _read_terms(self, option: Option) -> None:

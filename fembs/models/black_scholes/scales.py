@@ -110,12 +110,12 @@ class LognormalScales(LengthScales):
             foci.append(Focus(math.log(level), math.log(level), max(layer / 2, NARROWEST)))
         foci += problem.watch_foci(self.deviation) if problem.schedule.barrier_dates else []
         ranges = self._carry_balances(kinks) if early else []
-        for dividends in problem.schedule.dividends.values():
+        for dividends in problem.schedule.dividends.values() if problem.can_be_wiped_out else ():
             if cash := sum(dividend.cash for dividend in dividends):
                 ranges.append((cash, cash))
         foci += [self._sources(low, high, self.deviation) for low, high in ranges]
         levels += [level for ends in ranges for level in ends]
-        if early and self._cash and (waits := self._costs_of_waiting()):
+        if early and self._cash and problem.can_be_wiped_out and (waits := self._costs_of_waiting()):
             levels += [min(waits), max(waits)]
             foci += [Focus(math.log(cost), math.log(cost), self.deviation) for cost in levels[-2:]]
         return foci, levels
