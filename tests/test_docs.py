@@ -52,3 +52,4 @@ def test_links_lead_somewhere(page):
 def test_the_api_reference_lists_every_export():
     listed = set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
     assert set(fembs.__all__) <= listed
+    assert [name for name in fembs.__all__ if not getattr(fembs, name).__doc__] == []

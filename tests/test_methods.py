@@ -54,18 +54,19 @@ def test_every_method_in_all_coordinates_with_every_scheme(method, coordinates, 
     assert solution.gamma(SPOTS) == pytest.approx(EXACT.gamma, abs=1e-3)
 
 
-@pytest.mark.parametrize("strike", [0.5, 5000])
+@pytest.mark.parametrize(
+    ("payoff", "maturity", "vol"), [(fembs.Call(0.5), 2, 0.4), (fembs.Put(5000), 0.25, 0.2)], ids=repr
+)
 @pytest.mark.parametrize("method", METHODS)
-def test_defaults_are_within_1e4_of_the_strike(run, method, strike):
+def test_defaults_are_within_1e4_of_the_strike(run, method, payoff, maturity, vol):
+    """The strikes are far from 100 on either side, since no default may depend on the unit of money."""
+    name, strike = type(payoff).__name__.lower(), payoff.strike
     spots = strike * np.array([0.5, 0.83, 1, 1.17, 2])
-    for name, payoff, maturity, vol in ("call", fembs.Call, 2, 0.4), ("put", fembs.Put, 0.25, 0.2):
-        line = (
-            f"solve {name} --strike {strike} --maturity {maturity} --rate 0.05 --vol {vol} --method {method}"
-        )
-        outcome = run(f"{line} --json", *(f"--spot={spot}" for spot in spots))
-        option, model = fembs.Option(payoff(strike), maturity), fembs.BlackScholes(rate=0.05, vol=vol)
-        exact = [oracle.european(option, model, spot).NPV() for spot in spots]
-        assert outcome.json["value"] == pytest.approx(exact, abs=1e-4 * strike)
+    line = f"solve {name} --strike {strike} --maturity {maturity} --rate 0.05 --vol {vol} --method {method}"
+    outcome = run(f"{line} --json", *(f"--spot={spot}" for spot in spots))
+    option, model = fembs.Option(payoff, maturity), fembs.BlackScholes(rate=0.05, vol=vol)
+    exact = [oracle.european(option, model, spot).NPV() for spot in spots]
+    assert outcome.json["value"] == pytest.approx(exact, abs=1e-4 * strike)
 
 
 @pytest.mark.parametrize("boundary", ["neumann", "zero-gamma"])
@@ -91,7 +92,7 @@ def contracts():
     digital = fembs.Option(fembs.CashCall(100, cash=10), 1)
     bermudan = fembs.Option(fembs.Put(100), 1, exercise=fembs.Bermudan([0.25, 0.5, 0.75]))
     dates = ql.BermudanExercise([oracle.TODAY + days for days in (90, 180, 270, 360)])
-    paying = fembs.BlackScholes(rate=0.03, vol=0.15, dividends=[fembs.Dividend(0.5, cash=4)])
+    with_dividend = fembs.BlackScholes(rate=0.03, vol=0.15, dividends=[fembs.Dividend(0.5, cash=4)])
     cash = [ql.FixedDividend(4, oracle.TODAY + 180)]
     # Without a rate, this makes S + 50 lognormal, with a total variance of 0.01.
     displaced = fembs.BlackScholes(rate=0, vol=lambda spot, t: 0.1 * (1 + 50 / spot) * np.sqrt(0.5 + t))
@@ -102,7 +103,7 @@ def contracts():
         "knock-out": (knock_out, MODEL, oracle.barrier(knock_out, MODEL, 100)),
         "knock-in": (knock_in, MODEL, oracle.barrier(knock_in, MODEL, 100)),
         "digital": (digital, MODEL, oracle.european(digital, MODEL, 100).NPV()),
-        "dividend": (PUT, paying, finite_difference_price(ql.EuropeanExercise(oracle.EXPIRY), cash)),
+        "dividend": (PUT, with_dividend, finite_difference_price(ql.EuropeanExercise(oracle.EXPIRY), cash)),
         "local vol": (PUT, displaced, oracle.european(*shifted, 150).NPV()),
     }
 

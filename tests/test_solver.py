@@ -47,6 +47,25 @@ def test_listed_times_are_stored_and_others_are_refused():
         solution.value(100, 0.5)
 
 
+def test_the_default_history_is_thinned_evenly_and_store_all_keeps_every_step(monkeypatch):
+    monkeypatch.setattr("fembs.stepping.march._STORED_BY_DEFAULT", 50)
+    settings = {"space": fembs.FiniteElements(degree=1, cells=9), "steps": 12}
+    assert fembs.solve(PUT, MODEL, **settings).times == pytest.approx(np.linspace(0, 1, 5))
+    assert fembs.solve(PUT, MODEL, store="all", **settings).times == pytest.approx(np.linspace(0, 1, 13))
+
+
+@pytest.mark.parametrize("maturity", [0.01, 4])
+def test_the_default_domain_reaches_seven_deviations_past_every_kink(maturity):
+    spread = fembs.Payoff(lambda spot: np.clip(spot, 80, 130), kinks=[80, 130])
+    low, high = fembs.solve(fembs.Option(spread, maturity), MODEL, steps=1).domain
+    reach = 7 * 0.15 * np.sqrt(maturity) * (1 - 1e-9)
+    drift = (0.03 - 0.15**2 / 2) * maturity
+    assert np.log(80 / low) - drift >= reach
+    assert np.log(high / 130) + drift >= reach
+    low, high = fembs.solve(fembs.Option(fembs.Put(100), maturity), MODEL, steps=1).domain
+    assert round(low, 9) <= 50 < 200 <= round(high, 9)
+
+
 def test_a_spot_outside_the_domain_is_an_error():
     solution = fembs.solve(PUT, MODEL, domain=(50, 200))
     assert solution.value([50, 200]) == pytest.approx([100 * np.exp(-0.03) - 50, 0])

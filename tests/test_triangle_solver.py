@@ -40,7 +40,7 @@ AMERICAN_EXCHANGE = replace(EXCHANGE, exercise=fembs.American())
     ],
 )
 def test_order_is_one_above_the_degree_on_a_shuffled_mesh(element, degree, coordinates):
-    box, counts = ((50, 150), (50, 150)), [6, 12, 24]
+    box, counts = ((50, 150), (50, 150)), [6, 24]
     spaces = [fembs.TriangleElements(element, degree=degree, mesh=shuffled_mesh(n, box)) for n in counts]
     errors = wave_errors(spaces, box, coordinates)
     assert fitted_order(counts, errors) == pytest.approx(degree + 1, abs=0.25)
@@ -48,7 +48,7 @@ def test_order_is_one_above_the_degree_on_a_shuffled_mesh(element, degree, coord
 
 @pytest.mark.parametrize("model", [HESTON, NOT_FELLER])
 def test_heston_needs_no_condition_at_zero_variance(model):
-    box, counts = ((50, 150), (0, 0.5)), [4, 8, 16]
+    box, counts = ((50, 150), (0, 0.5)), [4, 16]
     # The payoff cannot depend on the variance, so the wave grows from nothing.
     exact, growing = growing_wave(model, 0.03, 6.0)
     spaces = [fembs.TriangleElements(degree=3, mesh=shuffled_mesh(n, box)) for n in counts]

@@ -29,10 +29,10 @@ def test_two_factors(run, verb):
     assert run(f"{line} --json").json["value"] == pytest.approx([right], abs=1e-3)
 
 
-@pytest.mark.parametrize("verb", ["study --degree 2", "compare"])
+@pytest.mark.parametrize("verb", ["study --degree 2", "compare --method fd"])
 def test_studies(run, verb):
     outcome = run(f"{verb} put --strike 0 --maturity 1 --model mine.py:model --levels 2 --json")
-    first, second = outcome.json["levels"][:2]
+    first, second = outcome.json["levels"]
     assert second["l2"] < first["l2"] / 3
 
 

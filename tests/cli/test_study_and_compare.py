@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 from support import PUT_FLAGS
 
-ELEMENTS = [(f"{name} --degree {p}", p + 1) for name in ("bernstein", "legendre") for p in (1, 2, 3, 4)]
+# At one degree the two families span the same space, so they take turns.
+ELEMENTS = [(f"{name} --degree {p}", p + 1) for p, name in enumerate(["bernstein", "legendre"] * 2, start=1)]
 
 
 @pytest.mark.parametrize(("method", "order"), [*ELEMENTS, ("bspline", 2), ("fd", 2)])

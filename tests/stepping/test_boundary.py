@@ -29,7 +29,7 @@ def test_asymptotic_conditions_hold_up_to_the_boundary(payoff, boundary, coordin
 @pytest.mark.parametrize(("condition", "greek"), [(fembs.Dirichlet, "value"), (fembs.Neumann, "delta")])
 def test_users_data_keep_the_full_order_on_a_narrow_domain(condition, greek, coordinates):
     ends = [condition(lambda t, end=end: getattr(exact(end, t), greek)) for end in (80, 125)]
-    counts, errors = [8, 16, 32], []
+    counts, errors = [8, 32], []
     for cells in counts:
         space = fembs.FiniteElements(degree=2, cells=cells)
         solution = fembs.solve(

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 import pytest
 from scipy.special import ndtr
+from support import PUT_FLAGS
 
 import fembs
 from fembs.stepping.kernels import WIDTH, notice, special
@@ -38,9 +39,14 @@ def test_special_functions_in_lanes_are_vectorised_and_accurate():
 
 
 def test_the_command_tells_a_terminal_once_and_compiles_where_nothing_can_be_cached(tmp_path):
-    """Files stand where the cache folders would go, which stops root too."""
+    """Files stand where the cache folders would go, which stops root too.
+
+    Radau's steps need two small kernels: SOR's sweep for real numbers, and for complex ones.
+    """
     shutil.copytree(
-        Path(fembs.__file__).parent, tmp_path / "fembs", ignore=shutil.ignore_patterns("__pycache__")
+        Path(fembs.__file__).parent,
+        tmp_path / "fembs",
+        ignore=lambda folder, names: ["__pycache__"] if Path(folder).name == "kernels" else [],
     )
     (tmp_path / "fembs/stepping/kernels/__pycache__").touch()
     (tmp_path / "home").touch()
@@ -48,21 +54,19 @@ def test_the_command_tells_a_terminal_once_and_compiles_where_nothing_can_be_cac
         name: value for name, value in os.environ.items() if not name.startswith(("NUMBA", "PYTHONPATH"))
     }
     environment |= {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}
-    line = (
-        "-m fembs price put --strike 100 --maturity 1 --rate 0.03 --vol 0.15 --exercise american --tol 1e-6"
-    )
+    line = f"-m fembs solve {PUT_FLAGS} --cells 16 --steps 8 --scheme radau --linear-solver sor"
     screen, terminal = pty.openpty()
     command = [sys.executable, *line.split()]
     out = subprocess.check_output(command, cwd=tmp_path, env=environment, stderr=terminal, text=True)
     os.close(terminal)
     assert os.read(screen, 10_000).decode().splitlines() == [notice.MESSAGE]
     os.close(screen)
-    assert "4.820644" in out
+    assert float(out.split()[6]) == pytest.approx(4.529641, abs=1e-6)
     assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_without_the_compiler_the_kernels_give_the_same_prices():
-    """The rows take the moving cell, the projected march in lanes and alone, and the Radau march."""
+    """The rows use front fixing, the march with dividends, the projected march and the Radau march."""
     book = {
         "payoff": ["put", "call", "put", "put", "put", "put"],
         "spot": 100,

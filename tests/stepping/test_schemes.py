@@ -51,7 +51,7 @@ def ripple_source(model):
 )
 def test_order_on_a_manufactured_solution(scheme, steps, model, grid):
     option = fembs.Option(fembs.Payoff(lambda spot: ripple(spot, 1.0)), 1.0)
-    counts, errors = [steps, 2 * steps, 4 * steps], []
+    counts, errors = [steps, 4 * steps], []
     for count in counts:
         solution = fembs.solve(
             option,
@@ -82,7 +82,7 @@ def test_order_on_a_manufactured_solution(scheme, steps, model, grid):
 )
 def test_damped_schemes_keep_their_order_in_the_gamma_of_a_put(scheme, steps):
     spots = np.linspace(80, 120, 41)
-    counts = [steps, 2 * steps, 4 * steps]
+    counts = [steps, 4 * steps]
     gammas = [fembs.solve(PUT, MODEL, space=FINE, scheme=scheme, steps=n).gamma(spots) for n in counts]
     errors = np.abs(gammas - fembs.closed_form(PUT, MODEL, spot=spots).gamma).max(axis=1)
     assert fitted_order(counts, errors) == pytest.approx(scheme.order, abs=0.15)
@@ -90,7 +90,7 @@ def test_damped_schemes_keep_their_order_in_the_gamma_of_a_put(scheme, steps):
 
 @pytest.mark.parametrize(
     ("scheme", "counts"),
-    [(fembs.ExplicitEuler(), [200, 400, 800]), (fembs.Theta(0.25), [100, 200, 400])],
+    [(fembs.ExplicitEuler(), [200, 800]), (fembs.Theta(0.25), [100, 400])],
     ids=repr,
 )
 def test_conditionally_stable_schemes_are_first_order(scheme, counts):

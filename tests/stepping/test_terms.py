@@ -10,7 +10,7 @@ from fembs.pde.system import Nodal, Obstacle, System, Term
 from fembs.stepping.settings import MarchSettings
 
 START = np.array([0.1, 0.5, 2.0])
-SAME = sparse.eye_array(3, format="csr")
+IDENTITY = sparse.eye_array(3, format="csr")
 DENSE = np.array([[1.0, -0.4, -0.6], [-0.2, 0.5, -0.3], [-0.7, -0.1, 0.8]])
 
 
@@ -35,7 +35,7 @@ class Nonlocal(Term):
 def march(term, scheme, steps, obstacle=None):
     """u' - u + N(u) = 0 up to the time 1."""
     system = System(
-        SAME, lambda tau: -SAME, lambda tau: np.zeros(3), np.empty(0, int), True, obstacle, (term,)
+        IDENTITY, lambda tau: -IDENTITY, lambda tau: np.zeros(3), np.empty(0, int), True, obstacle, (term,)
     )
     settings = MarchSettings.read(1.0, 0.0 if obstacle else np.inf, scheme=scheme, steps=steps)
     history, stepper, _ = settings.run(system, [0.0, 1.0], START, lambda tau, u: u)
@@ -59,8 +59,10 @@ def test_a_term_without_a_jacobian_keeps_the_factors():
 
 
 def test_a_term_combines_with_an_obstacle():
-    floor = np.array([-np.inf, -np.inf, 1.5])
-    u, _ = march(Square(), "bdf2", 400, Obstacle(Nodal(START, SAME, SAME, SAME), lambda tau: floor))
+    bound = np.array([-np.inf, -np.inf, 1.5])
+    u, _ = march(
+        Square(), "bdf2", 400, Obstacle(Nodal(START, IDENTITY, IDENTITY, IDENTITY), lambda tau: bound)
+    )
     assert u == pytest.approx([*LOGISTIC[:2], 1.5], abs=1e-5)
 
 

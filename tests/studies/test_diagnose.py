@@ -35,6 +35,12 @@ def test_linear_elements_have_the_textbook_condition_numbers(cells):
     assert f"{cells - 1:,} are free" in repr(found)
 
 
+def test_a_loaded_solution_has_no_matrices(tmp_path):
+    fembs.solve(PUT, MODEL, space=fembs.FiniteElements(cells=4), steps=1).save(tmp_path / "put.h5")
+    with pytest.raises(fembs.InputError):
+        fembs.diagnose(fembs.load(tmp_path / "put.h5"))
+
+
 def test_a_large_system_gives_only_its_slow_modes():
     found = diagnosed(fembs.FiniteElements(degree=2, cells=1000))
     assert found.spectrum(4) == pytest.approx(slowest_modes(4), rel=1e-7)

@@ -17,7 +17,7 @@ def test_manufactured_solution():
 
 
 def test_adaptive_digital(tmp_path):
-    found = adaptive_digital.main(tmp_path)
+    found = adaptive_digital.main(tmp_path, tol=1e-4)
     assert 5 * found["adaptive unknowns"] <= found["uniform unknowns"]
     assert found["goal unknowns"] < found["adaptive unknowns"]
     assert found["hp unknowns"] < found["adaptive unknowns"]

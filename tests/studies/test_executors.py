@@ -48,6 +48,6 @@ def test_the_command_line_reaches_a_scheduler(cluster, run):  # noqa: F811
 
 def test_a_worker_dies_partway(cluster, tmp_path):  # noqa: F811
     with losing_a_worker(cluster, tmp_path, at=3) as executor:
-        table = fembs.study(PUT, MODEL, space="fd", executor=executor)
+        table = fembs.study(PUT, MODEL, space="fd", levels=4, executor=executor)
     assert table.complete
-    assert numbers(table.levels) == numbers(fembs.study(PUT, MODEL, space="fd").levels)
+    assert numbers(table.levels) == numbers(fembs.study(PUT, MODEL, space="fd", levels=4).levels)

@@ -54,7 +54,6 @@ def test_a_geometric_study_converges_exponentially(option, space):
 
 
 def test_a_geometric_mesh_halves_its_cells_and_lowers_their_degree_towards_the_strike():
-
     space = refinement_sequence(Setup(PUT, MODEL, {"domain": (25, 400)}), "hp", 1)[0].setup["space"]
     assert np.log2(np.array(space.mesh) / 100) == pytest.approx([-2, -1, -0.5, -0.25, 0, 0.25, 0.5, 1, 2])
     assert space.degree == (5, 4, 3, 2, 2, 3, 4, 5)

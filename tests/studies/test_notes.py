@@ -155,18 +155,25 @@ def survival_in_a_disc(radius, deviation):
     return (2 / (zeros * special.j1(zeros)) * np.exp(-((zeros * deviation / radius) ** 2) / 2)).sum()
 
 
-@pytest.mark.parametrize("refine", ["h", "p", "time", "adaptive"])
-def test_a_polygon_for_a_curved_barrier(refine):
-    """With r = σ²/2 the logarithms of two independent spots have no drift, so a disc has a formula."""
+@pytest.fixture(scope="module")
+def polygon():
+    """The arguments of a study on a polygon that approximates a disc, and the error of that geometry.
+
+    With r = σ²/2 the logarithms of two independent spots have no drift, so a disc has a formula.
+    """
     model = fembs.TwoAssets(rate=0.02, vols=(0.2, 0.2), correlation=0.0)
     no_touch = fembs.Option(fembs.TwoAssetPayoff(lambda first, second: 1 + 0 * first), 1.0)
     mesh = fan(100 * np.exp(0.4 * circle(16)), (100, 100))
     settings = {"boundary": {"rim": fembs.KnockOut()}, "coordinates": "log", "spot": (100, 100)}
     on_polygon = fembs.solve(no_touch, model, space=TriangleElements(degree=8, mesh=mesh), **settings)
     true_error = np.exp(-0.02) * survival_in_a_disc(0.4, 0.2) - on_polygon.value((100, 100))
+    return no_touch, model, {"space": TriangleElements(degree=2, mesh=mesh), **settings}, true_error
 
-    space = TriangleElements(degree=2, mesh=mesh)
-    table = fembs.study(no_touch, model, space=space, refine=refine, levels=1, **settings)
+
+@pytest.mark.parametrize("refine", ["h", "p", "time", "adaptive"])
+def test_a_polygon_for_a_curved_barrier(polygon, refine):
+    no_touch, model, settings, true_error = polygon
+    table = fembs.study(no_touch, model, refine=refine, levels=1, **settings)
     (note,) = (note for note in table.notes if "geometry" in note)
     assert "'rim' is a polygon of 16 sides" in note
     assert number_after("roughly", note) == pytest.approx(true_error, rel=0.15)

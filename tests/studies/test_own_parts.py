@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -106,11 +107,18 @@ def bermudan_put(date):
     return np.exp(-0.03 * date) * np.trapezoid(values * np.exp(-(z**2) / 2), z) / np.sqrt(2 * np.pi)
 
 
+@cache
+def true_price(contract):
+    terms, _, truth = CONTRACTS[contract]
+    return truth(fembs.Option(PUT.payoff, 1.0, **terms))
+
+
 @pytest.mark.parametrize("coordinates", ["spot", "log", "heat"])
 @pytest.mark.parametrize("contract", CONTRACTS)
 @pytest.mark.parametrize("part", PARTS)
 def test_each_contract_in_each_coordinate_system(part, contract, coordinates):
-    (payoff, settings), (terms, model, truth) = PARTS[part], CONTRACTS[contract]
+    payoff, settings = PARTS[part]
+    terms, model, _ = CONTRACTS[contract]
     option = fembs.Option(payoff, 1.0, **terms)
     settings = {"coordinates": coordinates, "steps": 48, **settings}
     if coordinates == "heat" and (contract == "local vol" or (part, contract) == ("kernel", "barrier")):
@@ -118,7 +126,7 @@ def test_each_contract_in_each_coordinate_system(part, contract, coordinates):
             fembs.solve(option, model, **settings)
         return
     solution = fembs.solve(option, model, **settings)
-    assert solution.value(100) == pytest.approx(truth(fembs.Option(PUT.payoff, 1.0, **terms)), abs=2e-3)
+    assert solution.value(100) == pytest.approx(true_price(contract), abs=2e-3)
 
 
 @pytest.fixture(scope="module")

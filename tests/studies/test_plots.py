@@ -8,6 +8,7 @@ from support import AMERICAN_PUT, MODEL, PUT
 
 import fembs
 from fembs import plot
+from fembs.solver.methods import METHODS, make_space
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +17,7 @@ def solution():
 
 
 @pytest.fixture(scope="module")
-def plane():
+def two_factor():
     model = fembs.TwoAssets(rate=0.03, vols=(0.15, 0.2), correlation=0.5)
     space = fembs.TriangleElements(degree=3, cells=4)
     return fembs.solve(fembs.Option(fembs.Spread(fembs.Call(0)), 1.0), model, space=space, spot=(100, 100))
@@ -60,6 +61,13 @@ def test_bernstein_functions_sum_to_one(solution, ax):
     assert np.nansum(curves, axis=0)[np.isfinite(curves).any(axis=0)] == pytest.approx(1)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_the_basis_of_every_method_is_drawn(method, ax):
+    solution = fembs.solve(PUT, MODEL, space=make_space(method, cells=8), domain=(50, 200), steps=1)
+    *curves, _ = plot.basis(solution, ax=ax).axes[0].lines
+    assert len(curves) == solution.stats.unknowns
+
+
 def test_mesh_and_spectrum(solution, ax):
     result = fembs.adapt(PUT, MODEL, levels=2)
     widths, _, _ = plot.mesh(result, ax=ax).axes[0].patches[0].get_data()
@@ -78,21 +86,23 @@ def test_exercise_boundaries(ax):
     assert [bar[0, 0] for bar in bars] == [0.25, 0.5]
 
 
-def test_contours_and_triangles(plane, ax):
+def test_contours_and_triangles(two_factor, ax):
     filled = (
-        plot.contour(plane, quantity="delta1", window=((90, 110), (90, 110)), ax=ax).axes[0].collections[0]
+        plot.contour(two_factor, quantity="delta1", window=((90, 110), (90, 110)), ax=ax)
+        .axes[0]
+        .collections[0]
     )
-    corners = fembs.closed_form(plane.option, plane.model, spot=[(90, 110), (110, 90)]).delta[:, 0]
+    corners = fembs.closed_form(two_factor.option, two_factor.model, spot=[(90, 110), (110, 90)]).delta[:, 0]
     assert [filled.zmin, filled.zmax] == pytest.approx(corners, abs=0.01)
-    edges = plot.mesh(plane, ax=Figure().add_subplot()).axes[0].lines[0].get_xydata()
-    assert np.isnan(edges[:, 0]).sum() == len(plane.mesh.points) + len(plane.mesh.cells) - 1
+    edges = plot.mesh(two_factor, ax=Figure().add_subplot()).axes[0].lines[0].get_xydata()
+    assert np.isnan(edges[:, 0]).sum() == len(two_factor.mesh.points) + len(two_factor.mesh.cells) - 1
 
 
-def test_bad_input_writes_nothing(solution, plane, tmp_path):
+def test_bad_input_writes_nothing(solution, two_factor, tmp_path):
     ends = fembs.solve(AMERICAN_PUT, MODEL, steps=10, store="ends")
     for draw, subject, name, words in [
         (plot.greeks, solution, "a.docx", "suffix"),
-        (plot.greeks, plane, "a.png", "one factor"),
+        (plot.greeks, two_factor, "a.png", "one factor"),
         (plot.contour, solution, "a.png", "two factors"),
         (plot.convergence, solution, "a.png", "study must be"),
         (plot.exercise_boundary, solution, "a.png", "European"),

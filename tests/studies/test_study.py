@@ -95,17 +95,14 @@ def test_a_floor_is_named(floor, settings):
     assert "limited by" in table.notes[0]
 
 
-@pytest.mark.parametrize("reference", ["richardson", exact, "solution"])
-def test_other_references_agree_with_the_closed_form(reference):
-    if reference == "solution":
-        reference = fembs.solve(PUT, MODEL, space=FiniteElements(degree=8, cells=32))
+def test_other_references_agree_with_the_closed_form():
     settings = {"space": FiniteElements(degree=2), "levels": 3, "steps": 32, "spot": 97}
-    given, known = (
-        fembs.study(PUT, MODEL, reference=reference, **settings),
-        fembs.study(PUT, MODEL, **settings),
-    )
-    for name in ("l2", "h1", "point", "delta", "gamma"):
-        assert given[name] == pytest.approx(known[name], rel=5e-3)
+    known = fembs.study(PUT, MODEL, **settings)
+    finer = fembs.solve(PUT, MODEL, space=FiniteElements(degree=8, cells=32))
+    for reference in ("richardson", exact, finer):
+        given = fembs.study(PUT, MODEL, reference=reference, **settings)
+        for name in ("l2", "h1", "point", "delta", "gamma"):
+            assert given[name] == pytest.approx(known[name], rel=5e-3), given.reference
 
 
 def test_a_sequence_of_ones_own():
