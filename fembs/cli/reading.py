@@ -1,9 +1,8 @@
 """The options that say how to read a table of options from a CSV file."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from typer import Option as Flag
 
@@ -17,6 +16,8 @@ from ..pricing.book.reading import Reading
 from ..pricing.book.side_by_side import SIDES
 from ..util import checks
 from .values import rate_or_curve
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,9 +49,7 @@ class ReadingOptions:
     ] = None
     calls: Annotated[
         str | None,
-        Flag(
-            metavar="left|right", help="Where the calls are, if a file repeats its headers and does not say."
-        ),
+        Flag(metavar="left|right", help="Where the calls are, if repeated headers do not show it."),
     ] = None
     encoding: Annotated[
         str | None, Flag(help="The file's code page, such as cp1251 or gbk, if it is not Unicode.")
@@ -61,14 +60,7 @@ class ReadingOptions:
 
     def reading(self, names: Sequence[str]) -> Reading:
         """Check the flags for a table that has the columns `names`, and read any curves."""
-        decimal = self.decimal and checks.choice("--decimal", self.decimal, {"point": ".", "comma": ","})
-        order = self.date_order and checks.choice(
-            "--date-order", self.date_order.lower(), {o: o for o in ORDERS}
-        )
-        calls_left = (
-            checks.choice("--calls", self.calls, {"left": True, "right": False}) if self.calls else None
-        )
-
+        decimal = _chosen("--decimal", self.decimal, {"point": ".", "comma": ","})
         names = [*names, *DATES]
         # Quotes may mark the two sides of a chain even where they are not read.
         sided = [f"{side}_{name}" for side in SIDES for name in (*names, *QUOTES) if name != "payoff"]
@@ -79,23 +71,24 @@ class ReadingOptions:
             shared = name.partition("_")[2] if name in sided else None
             if name in constants or shared in {*columns, *constants}:
                 raise InputError(f"{shared or name} is given by two flags; drop one")
-        curves = {
-            name: curve
+        rates = {
+            name: rate_or_curve(f"--set {name}", text, encoding=self.encoding, decimal=decimal)
             for name, text in constants.items()
             if name in CURVES and not readings(text)
-            if callable(
-                curve := rate_or_curve(f"--set {name}", text, encoding=self.encoding, decimal=decimal)
-            )
         }
         return Reading(
             columns=columns,
             constants=constants,
-            curves=curves,
-            calls_left=calls_left,
-            date_order=order,
+            curves={name: rate for name, rate in rates.items() if callable(rate)},
+            calls_left=_chosen("--calls", self.calls, {"left": True, "right": False}),
+            date_order=_chosen("--date-order", self.date_order, {order: order for order in ORDERS}),
             encoding=self.encoding,
             decimal=decimal,
         )
+
+
+def _chosen(flag: str, given: str | None, options: Mapping[str, T]) -> T | None:
+    return checks.choice(flag, given.lower(), options) if given else None
 
 
 def _settings(
@@ -114,9 +107,7 @@ def _settings(
             raise InputError(
                 f"{flag} {typed} is not read here: a book has vols, or with --implied it has quotes"
             )
-        name = name or checks.choice(
-            f"name in {flag}", re.sub(r"\s", "_", typed), {each: each for each in names}
-        )
+        name = name or checks.choice(f"name in {flag}", typed, {each: each for each in names})
         if name in settings:
             raise InputError(f"{name} is given by two flags; drop one")
         settings[name] = text

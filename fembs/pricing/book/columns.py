@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ CHOICES = {
     "knock": ("", "out", "in"),
 }
 _SYNONYMS = {
-    "payoff": {"c": "call", "calls": "call", "p": "put", "puts": "put"},
+    "payoff": {"c": "call", "calls": "call", "ce": "call", "p": "put", "puts": "put", "pe": "put"},
     "exercise": {"a": "american", "e": "european"},
 }
 LISTS = ("dividends", "exercise_dates", "barrier_dates", "barrier_window", "fixing_dates", "past_fixings")
@@ -268,7 +269,8 @@ def _choices(name: str, cells: Array, faults: Array) -> Array:
     places, reasons = np.zeros(len(distinct), dtype=int), np.full(len(distinct), "", dtype=object)
     options = {option: place for place, option in enumerate(CHOICES[name]) if option}
     for index, text in enumerate(distinct):
-        word = plain_name(text).replace("_", "-").removeprefix("knock-")
+        word = plain_name(unicodedata.normalize("NFKC", text)).replace("_", "-")
+        word = word.removeprefix("knock-").removesuffix(".")
         word = _SYNONYMS.get(name, {}).get(word, word)
         try:
             if word or name in REQUIRED:

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -29,8 +29,10 @@ SCHEDULES = (
 )
 """The columns whose times may be written as dates."""
 
-# A quick test that spares the usual cell, which has only times in years.
-_MAYBE_DATED = re.compile(r"\d[-/.]\d+[-/.]\d|[^\W\d_]{3}|(?<![\d.,])\d{5}|[年년]")
+# With its digits made 0, a list of times in years has only these characters, and none of these shapes.
+_TO_SHAPE = str.maketrans("123456789;|\t\r\n", "0" * 9 + " " * 5)
+_DROP_NUMBERS = str.maketrans("", "", "0 .,:%eE+-")
+_DATE_SHAPES = ("0-0", ".0.", ".00.", ". 0", " 00000")
 # The time of a printed timestamp, whose colons would be taken for those of a dividend.
 _TIME_OF_DAY = re.compile(r"(?<=\d{4}-\d\d-\d\d)[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?")
 _AMOUNT_AND_NEXT_TIME = re.compile(r" ?([^ ;|]*?),?(?:[ ;|]+(.*))?")
@@ -120,13 +122,19 @@ def entries(name: str, cell: str) -> list[tuple[str, str]]:
 
 def dates_in(name: str, cell: str) -> Iterator[str]:
     """Yield the dates in a cell of one of the `SCHEDULES`, as they are written."""
-    if _MAYBE_DATED.search(cell):
+    if _may_have_dates(cell):
         yield from (when for when, _ in entries(name, cell) if date_readings(when))
 
 
-def has_dates(name: str, cells: Iterable[str]) -> bool:
+def has_dates(name: str, cells: Sequence[str]) -> bool:
     """Tell whether some cell of one of the `SCHEDULES` has a date."""
-    return any(any(dates_in(name, cell)) for cell in filter(_MAYBE_DATED.search, set(cells)))
+    return _may_have_dates(" ".join(cells)) and any(any(dates_in(name, cell)) for cell in set(cells))
+
+
+def _may_have_dates(text: str) -> bool:
+    """Tell quickly whether a text is anything but times in years and amounts."""
+    shape = f" {text}".translate(_TO_SHAPE)
+    return bool(shape.translate(_DROP_NUMBERS)) or any(part in shape for part in _DATE_SHAPES)
 
 
 def _faults_without_today(schedules: Mapping[str, Sequence[str]]) -> dict[int, str]:
@@ -159,7 +167,7 @@ def _convert(
         if not any(dates_in(name, cell)):
             return cell
         dated = [
-            (day(name, when) if _MAYBE_DATED.search(when) else when, amount)
+            (day(name, when) if _may_have_dates(when) else when, amount)
             for when, amount in entries(name, cell)
         ]
         return _schedule(name, dated, day("today", today))

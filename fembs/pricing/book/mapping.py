@@ -50,25 +50,38 @@ def map_columns(
         The names to which the user gave one value for all rows.
     """
     names = (*needed, *optional)
+    for constant in constants:
+        _refuse_second(constant, header)
     places = {name: place_of(name, wanted, header) for name, wanted in columns.items()}
     if "maturity" in places and "expiry" not in places and holds_dates(sample[places["maturity"]]):
         places["expiry"] = places.pop("maturity")
     stated = {*places, *constants}
     if {"maturity", "expiry"} <= stated:
         raise InputError("the flags give both maturity and expiry; drop one")
-    # A flag also overrules a column that would be read in preference to it.
+    # A maturity comes before an expiry, and a value before a bid and an ask, unless a flag names those.
     overruled = {"maturity"} if "expiry" in stated else set()
     overruled |= {"value"} if stated & {"bid", "ask"} else set()
 
     displaced = set()
     for place, text in enumerate(header):
-        if (name := named_by(text, names)) in constants:
-            raise InputError(f"it has a column {text!r} already; drop --set {name}, or that column")
-        if name in stated | overruled and places.get(name or "") != place:
+        if (name := named_by(text, names)) is None:
+            continue
+        if name in stated | overruled and places.get(name) != place:
             displaced.add(place)
-        elif name and places.setdefault(name, place) != place:
+        elif places.setdefault(name, place) != place:
             raise InputError(f"columns {places[name] + 1} and {place + 1} are both {name}; drop one")
-    displaced |= _add_dates(header, sample, places, constants)
+
+    if "maturity" in places and holds_dates(sample[places["maturity"]]):
+        places["expiry"] = places.pop("maturity")
+        displaced.add(places["expiry"])
+    by_expiry = "maturity" not in {*places, *constants}
+    for name in DATES:
+        if name in places:
+            displaced |= set(_spelling(name, header)) - {places[name]}
+        elif name not in constants and (found := _date_columns(name, header, sample, places, by_expiry)):
+            places[name] = found[0]
+            if len(found) > 1 and by_expiry:
+                raise InputError(f"columns {found[0] + 1} and {found[1] + 1} are both {name}; drop one")
 
     present = [*places, *constants]
     _check_units(header, names, places, present)
@@ -81,40 +94,35 @@ def map_columns(
     return ColumnMap(places, displaced)
 
 
-def _add_dates(
-    header: Sequence[str], sample: Sequence[Sequence[str]], places: dict[str, int], constants: Collection[str]
-) -> set[int]:
-    """Add the columns of expiries and of quote dates to `places`, and return those that are displaced."""
-    found = {
-        name: [place for place, text in enumerate(header) if named_by(text, [name])]
-        for name in ("expiry", *TODAY_NAMES)
-    }
-    # A plain "date" may be that of the last trade, so --today overrules it.
-    for name, spellings, flag in (
-        ("expiry", ["expiry"], "--set expiry"),
-        ("today", TODAY_NAMES[:2], "--today"),
-    ):
-        if name in constants and (clashes := [place for each in spellings for place in found[each]]):
-            raise InputError(f"it has a column {header[clashes[0]]!r} already; drop {flag}, or that column")
+def _spelling(name: str, header: Sequence[str]) -> list[int]:
+    """Return the places of the headers that spell a name."""
+    return [place for place, text in enumerate(header) if named_by(text, [name])]
 
-    displaced = set()
-    if "maturity" in places and holds_dates(sample[places["maturity"]]) and not found["expiry"]:
-        places["expiry"] = places.pop("maturity")
-        displaced.add(places["expiry"])
-    by_expiry = "maturity" not in {*places, *constants}
-    candidates = {
+
+def _refuse_second(name: str, header: Sequence[str]) -> None:
+    """Refuse a value for all rows if the table has that column."""
+    # A column "date" may be that of the last trade, so --today is allowed to overrule it.
+    spellings, flag = (("today", "quote_date"), "--today") if name == "today" else ([name], f"--set {name}")
+    for text in header:
+        if named_by(text, spellings):
+            raise InputError(f"it has a column {text!r} already; drop {flag}, or that column")
+
+
+def _date_columns(
+    name: str,
+    header: Sequence[str],
+    sample: Sequence[Sequence[str]],
+    places: Mapping[str, int],
+    by_expiry: bool,
+) -> list[int]:
+    """Return the columns that are headed as the expiry, or as the quote date."""
+    if name == "expiry":
         # Some tables give the years to expiry under that name.
-        "expiry": [place for place in found["expiry"] if by_expiry and not holds_numbers(sample[place])],
-        "today": next((found[name] for name in TODAY_NAMES if set(found[name]) - set(places.values())), []),
-    }
-    for name, at in candidates.items():
-        if name in places:
-            displaced |= set(found[name]) - {places[name]}
-        elif len(at) > 1 and by_expiry and name not in constants:
-            raise InputError(f"columns {at[0] + 1} and {at[1] + 1} are both {name}; drop one")
-        elif len(at) == 1 and name not in constants:
-            places[name] = at[0]
-    return displaced
+        return [place for place in _spelling(name, header) if by_expiry and not holds_numbers(sample[place])]
+    for spelling in TODAY_NAMES:
+        if free := [place for place in _spelling(spelling, header) if place not in places.values()]:
+            return free
+    return []
 
 
 def _is_supplied(name: str, present: Collection[str]) -> bool:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...io.csv_reader import Block, CsvTable
-from .headers import letters, named_by
+from .headers import letters, named_by, place_of
 from .reading import Reading
 from .side_by_side import SIDES, SideBySide, find_sides, split_side
 from .suggestions import is_usual
@@ -48,8 +48,13 @@ class OptionTable:
         elif sided or reading.calls_left is not None:
             flag = f"--column {next(iter(sided))}" if sided else "--calls"
             raise InputError(f"{flag} is for calls and puts side by side, but each row has a payoff; drop it")
-        self.header = self._sides.header if self._sides else self.csv.header
-        self.sample = (self._sides.stacked(first) if self._sides else first).columns
+        self.header, self.sample = self.csv.header, first.columns
+        if self._sides:
+            self.header, self.sample = self._sides.header, self._sides.stacked(first).columns
+            # The user counts the columns of the file.
+            for name, text in self.columns.items():
+                if text.isdecimal():
+                    self.columns[name] = str(1 + self._sides.new_place(place_of(name, text, self.csv.header)))
 
     def blocks(self, sizes: Iterable[int]) -> Iterator[Block]:
         """Yield the rows in blocks of at most the given sizes."""

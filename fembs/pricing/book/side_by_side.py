@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ...errors import InputError
 from ...io.csv_reader import Block
@@ -12,6 +12,7 @@ from .columns import QUOTES
 from .headers import column_flag, letters, named_by, place_of, places_of, set_aside
 
 SIDES = ("call", "put")
+T = TypeVar("T")
 
 _SIDE_WORDS = {
     **dict.fromkeys(["call", "calls", "calloptions", "c", "ce"], "call"),
@@ -26,8 +27,8 @@ _SIDED = (
     re.compile(r"(?P<side>call|put)(?P<stem>\w.*)", re.IGNORECASE),
 )
 _LONGEST_HEADER = 100
-# What pandas, polars and R add to a header that is repeated.
-_COPY_SUFFIX = re.compile(r"(\.1|_1|_duplicated_0|\.\.\.\d+|[._][xy])$")
+# What pandas, polars, R and spreadsheets add to a header that is repeated: Bid.1, Bid_y, Bid...7, Bid2.
+_COPY_SUFFIX = re.compile(r"(_duplicated_0|[._][xy]|[ ._]{0,3}\d{1,3})$")
 # The name for the columns "Calls" and "Puts", which hold the contracts' symbols.
 _CONTRACT = "contract"
 
@@ -48,11 +49,18 @@ class SideBySide:
     ----------
     header : list of str
         The new table's: the shared columns, ``payoff``, and then each side's own.
+    shared, pairs : list
+        The places of those columns in the file.
     """
 
     header: list[str]
     shared: list[int]
     pairs: list[_Pair]
+
+    def new_place(self, place: int) -> int:
+        """Return the place in the new table of a column of the file."""
+        sources = [*([at] for at in self.shared), [], *([pair.call, pair.put] for pair in self.pairs)]
+        return next(new for new, own in enumerate(sources) if place in own)
 
     def stacked(self, block: Block) -> Block:
         """Return a call's row and then a put's for each row."""
@@ -72,11 +80,6 @@ def split_side(header: str) -> tuple[str, str] | None:
         if letters(header) not in _SIDE_WORDS and (found := pattern.fullmatch(header)):
             return _SIDE_WORDS[found["side"].lower()], found["stem"]
     return None
-
-
-def sides_in(cells: Sequence[str]) -> set[str | None]:
-    """Return the sides that some cells name, with None for any other text."""
-    return {_SIDE_WORDS.get(letters(cell)) for cell in cells if cell}
 
 
 def holds_payoffs(cells: Sequence[str]) -> bool:
@@ -104,7 +107,7 @@ def find_sides(
     calls_left : bool or None
         Whether the first of two columns with one header is the calls', if the user said so.
     """
-    repeated = _repeated(header)
+    repeated = _repeated(header) or _repeated([_COPY_SUFFIX.sub("", text) for text in header])
     in_repeats = {place for pair in repeated for place in pair[1:]}
     if not columns and calls_left is None:
         if any(holds_payoffs(cells) for place, cells in enumerate(sample) if place not in in_repeats):
@@ -117,6 +120,7 @@ def find_sides(
         calls_left = _calls_are_left(repeated, pairs, title, sample)
     if calls_left is not None:
         pairs += repeated if calls_left else [_Pair(name, right, left) for name, left, right in repeated]
+    # A pair that the user named replaces one with the same columns or the same name.
     stated = _stated_pairs(header, columns, pairs)
     replaced = {pair[1:] for pair in stated} | {letters(pair.name) for pair in stated}
     pairs = [pair for pair in pairs if not {pair[1:], letters(pair.name)} & replaced] + stated
@@ -137,18 +141,17 @@ def find_sides(
     return None
 
 
-def _in_turn(first: Sequence, second: Sequence) -> list:
+def _in_turn(first: Sequence[T], second: Sequence[T]) -> list[T]:
     return [cell for both in zip(first, second, strict=True) for cell in both]
 
 
 def _repeated(header: Sequence[str]) -> list[_Pair]:
     """Return the headers that stand twice, with the left column taken for the calls'."""
-    names = [_COPY_SUFFIX.sub("", text) for text in header]
     places = defaultdict(list)
-    for place, name in enumerate(names):
+    for place, name in enumerate(header):
         if any(map(str.isalpha, name)):
             places[letters(name), "%" in name].append(place)
-    return [_Pair(names[at[0]], *at) for at in places.values() if len(at) == 2]
+    return [_Pair(header[at[0]], *at) for at in places.values() if len(at) == 2]
 
 
 def _named_pairs(header: Sequence[str]) -> list[_Pair]:
@@ -180,12 +183,10 @@ def _calls_are_left(
         for pair in named
         if min(pair[1:]) < right_start and max(pair[1:]) > left_end and left_end < right_start
     }
-    for _, left, right in repeated:
-        if (sides := [sides_in(sample[left]), sides_in(sample[right])]) in (
-            [{"call"}, {"put"}],
-            [{"put"}, {"call"}],
-        ):
-            verdicts.add(sides[0] == {"call"})
+    for _, *places in repeated:
+        left, right = ({_SIDE_WORDS.get(letters(cell)) for cell in sample[at] if cell} for at in places)
+        if len(left) == len(right) == 1 and left | right == set(SIDES):
+            verdicts.add("call" in left)
     above = [_SIDE_WORDS[word] for word in map(letters, title) if word in _SIDE_WORDS]
     if set(above) == set(SIDES) and left_end < right_start:
         verdicts.add(above[0] == "call")
@@ -218,7 +219,7 @@ def _stated_pairs(header: Sequence[str], columns: Mapping[str, str], found: Sequ
 def _arranged(header: Sequence[str], pairs: list[_Pair]) -> SideBySide:
     own = {place for pair in pairs for place in pair[1:]}
     shared = [place for place in range(len(header)) if place not in own]
-    # A quote that the sides share is the underlying's.
+    # A quote that the sides share is the underlying's, and must not be read as theirs.
     taken = {*QUOTES, *(letters(pair.name) for pair in pairs)}
     names = [header[place] for place in shared]
     names = [set_aside(name, header) if letters(name) in taken else name for name in names]

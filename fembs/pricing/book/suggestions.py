@@ -60,10 +60,11 @@ def suggest(missing: Sequence[str], present: Sequence[str], unused: dict[str, Se
         return name in present or _likeliest(name, unused) is not None
 
     wanted = []
+    has_spread = [has("bid"), has("ask")]
     for name in missing:
         if name == "maturity" and (has("expiry") or not has("maturity")):
             wanted += ["expiry", "today"]
-        elif name == "value" and has("bid") and has("ask"):
+        elif name == "value" and (all(has_spread) or (any(has_spread) and not has("value"))):
             wanted += ["bid", "ask"]
         else:
             wanted.append(name)
