@@ -110,7 +110,7 @@ class StochasticVolProblem(SpotAndVarianceProblem, CarryProblem):
         for _, paid in sorted(self.schedule.dividends.items()):
             for dividend in paid:
                 low = dividend.after(low)
-        # A martingale passes e^λ times its start with a chance of at most e^(−λ).
+        # A martingale passes e^λ times its start with a probability of at most e^(−λ).
         high = np.minimum(
             self.diffusion_range(spots * most, tail_exponent)[1], spots * most * math.exp(tail_exponent)
         )

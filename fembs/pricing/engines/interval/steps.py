@@ -90,7 +90,7 @@ def graded_bdf2_steps(start: float, end: float, count: int) -> BDF2Steps:
 
 
 def knot_quadrature(grid: Array, parts: int) -> Quadrature:
-    """Return the knots in so many parts of each interval: Gauss points, for an accurate integral."""
+    """Return the knots on `parts` parts of each interval: Gauss points, for an accurate integral."""
     edges = split_evenly(grid, parts)
     lengths = np.diff(edges)[:, None]
     return Quadrature(edges, edges[:-1, None] + lengths * _KNOT_POINTS, lengths * _KNOT_WEIGHTS)

@@ -129,7 +129,7 @@ class PathDomain(TwoFactorDomain):
         return y
 
     def truncation(self, tail_exponent: float) -> float:
-        """Return the largest payoff on the boundary, times the chance of getting there."""
+        """Return the largest payoff on the boundary, times the probability of getting there."""
         first, second = (np.linspace(low, high, 17) for low, high in self._ends(tail_exponent))
         states = self.problem.state_at(np.stack(np.meshgrid(first, second), axis=-1))
         largest = float(np.abs(self.problem.pays(states)).max())
