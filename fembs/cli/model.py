@@ -39,7 +39,7 @@ _JUMPS_HELP = (
     "merton:INTENSITY,MEAN,SD, kou:INTENSITY,P_UP,ETA_UP,ETA_DOWN or cgmy:C,G,M,Y, with or without NAME= "
     "before each; or FILE.py:NAME of a density."
 )
-# The flags that each model needs, and those that it may take besides.
+# Each model's name in messages, the flags that it needs, and those that it may take besides.
 _BLACK_SCHOLES = "Black-Scholes", "rate vol", "dividend_yield dividend dividend_model jumps"
 _TWO_ASSETS = "two assets", "rate vol correlation", "dividend_yield"
 _HESTON = (
@@ -56,7 +56,7 @@ _PARAMETERS = list(
 
 @dataclass(frozen=True, kw_only=True)
 class ModelOptions:
-    """A model, as typed."""
+    """The flags that describe a model, before they are checked."""
 
     rate: Annotated[str | None, Flag(metavar=_RATE, help=_RATE_HELP)] = None
     vol: Annotated[str | None, Flag(metavar=_FUNCTION, help=_VOL_HELP)] = None
@@ -156,12 +156,12 @@ class ModelOptions:
             raise InputError("--vol is missing; give it, such as --vol 0.2, or the Heston model's --v0")
         vol = of_named_kind("--vol", self.vol, _NONLINEAR_VOLS) or number_or_function("--vol", self.vol)
         dividend_model = checks.choice("--dividend-model", self.dividend_model or "spot", DIVIDEND_MODELS)
-        return BlackScholes(rate=rate, vol=vol, dividend_model=dividend_model, **self._of_the_spot())
+        return BlackScholes(rate=rate, vol=vol, dividend_model=dividend_model, **self._dividends_and_jumps())
 
     def _values(self, names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names.split()}
 
-    def _of_the_spot(self) -> dict[str, Any]:
+    def _dividends_and_jumps(self) -> dict[str, Any]:
         """Return the yield, the dividends and the jumps."""
         dividends: list[Dividend] = [parse_dividend("--dividend", text) for text in self.dividend or ()]
         return {
@@ -173,7 +173,7 @@ class ModelOptions:
     def _heston(self, rate: Any) -> Model:
         self._check_flags(*_HESTON)
         leverage = None if self.leverage is None else number_or_function("--leverage", self.leverage)
-        arguments = {"theta": self.long_variance, "leverage": leverage, **self._of_the_spot()}
+        arguments = {"theta": self.long_variance, "leverage": leverage, **self._dividends_and_jumps()}
         return public("Heston")(rate=rate, **self._values("v0 kappa vol_of_vol correlation"), **arguments)
 
     def _two_assets(self, rate: Any) -> Model:

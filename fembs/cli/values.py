@@ -15,12 +15,12 @@ from ..errors import InputError
 
 
 def public(name: str) -> Any:
-    """Return a public name of the package. The first call imports them all, which a plain price spares."""
+    """Return a public name of the package. The first call imports them all; a plain price never calls it."""
     return getattr(importlib.import_module("..api", __package__), name)
 
 
 def numbers(flag: str, text: str, count: int, *, shared: bool = False) -> list[float]:
-    """Read so many numbers, parted by commas. If `shared`, one may stand for all."""
+    """Read `count` numbers that are separated by commas. If `shared`, one number may stand for all."""
     try:
         values = [float(part) for part in text.split(",")]
     except ValueError:
@@ -65,7 +65,7 @@ def rate_or_curve(
 
 
 def names_a_table(text: str) -> bool:
-    """Tell whether a flag's value is the path of a file that is not Python, or was meant as a CSV file's."""
+    """Tell whether a flag's value contains ".csv", or is the path of a file that is not Python."""
     return ".csv" in text.lower() or (os.path.exists(text) and not text.endswith(".py"))
 
 

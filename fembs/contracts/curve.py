@@ -75,7 +75,8 @@ class Curve:
                 "a Curve needs either zero_rates= or discounts=, and not both, such as "
                 "Curve([0.5, 1], zero_rates=[0.03, 0.035])"
             )
-        times, values = _read_list("times", self.times), _read_list(self._quoted, getattr(self, self._quoted))
+        times = _read_list("times", self.times)
+        values = _read_list(self._quoted, getattr(self, self._quoted))
         if len(values) != len(times):
             raise InputError(
                 f"the curve has {len(times):,} times but {len(values):,} {self._quoted}; give one for each"
@@ -98,10 +99,12 @@ class Curve:
 
     @cached_property
     def _forwards(self) -> Forwards:
-        times, values = np.array(self.times), np.array(getattr(self, self._quoted))
+        times = np.array(self.times)
+        values = np.array(getattr(self, self._quoted))
         with np.errstate(all="ignore"):
             integrals = values * times if self.discounts is None else -np.log(values)
-            edges, integrals = np.append(0.0, times[times > 0]), np.append(0.0, integrals[times > 0])
+            edges = np.append(0.0, times[times > 0])
+            integrals = np.append(0.0, integrals[times > 0])
             return Forwards(edges[:-1], np.diff(integrals) / np.diff(edges), integrals[:-1])
 
     def _warn_of_percentages(self, times: Array, values: Array) -> None:

@@ -76,7 +76,8 @@ def _read_columns(table: CsvTable, decimal: str | None) -> tuple[dict[str, Array
     marks = {mark for mark in ".," if shows_mark(every_cell, mark)}
     if table.delimiter == "," and "," not in "".join(every_cell):
         marks.add(".")
-    locale, columns = Locale(frozenset(decimal or marks)), {}
+    locale = Locale(frozenset(decimal or marks))
+    columns = {}
     for name, place in places.items():
         header = table.header[place]
         may_be_percent = name != "times"

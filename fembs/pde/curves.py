@@ -70,7 +70,9 @@ class FunctionCurve:
     """
 
     def __init__(self, name: str, function: Callable[..., Any], maturity: float) -> None:
-        self._name, self._function, self._maturity = name, function, maturity
+        self._name = name
+        self._function = function
+        self._maturity = maturity
         for samples in (TIME_SAMPLES, _DENSER * TIME_SAMPLES):
             self.panels = fit_in_time(name, self.on_line, 0.0, maturity, samples=samples, unit=RATE_UNIT)
             self.error = self._quadrature_error(self.panels, samples)
@@ -129,16 +131,19 @@ class PillarCurve(FunctionCurve):
     """
 
     def __init__(self, given: Curve, dates: Sequence[float]) -> None:
-        forwards, maturity = forwards_of(given), dates[-1]
+        forwards = forwards_of(given)
+        maturity = dates[-1]
         edges = np.append(forwards.starts[forwards.starts < maturity], maturity)
         self._edges = _spread_out(_without_equal_rates(edges, forwards), dates)
-        starts, integrals = self._edges[:-1], forwards.integral(self._edges)
+        starts = self._edges[:-1]
+        integrals = forwards.integral(self._edges)
         # Where a piece is one of the curve's own, its rate is known to more digits than a difference gives.
         rates = np.diff(integrals) / np.diff(self._edges)
         own = np.diff(edges.searchsorted(self._edges)) == 1
         own &= np.isin(starts, edges) & np.isin(self._edges[1:], edges)
         self._forwards = Forwards(starts, np.where(own, forwards.rate(starts), rates), integrals[:-1])
-        self.breaks, self.error = tuple(starts[1:].tolist()), 0.0
+        self.breaks = tuple(starts[1:].tolist())
+        self.error = 0.0
 
     def __call__(self, t: Any) -> Array:
         """Return the rate just after time t or, at maturity, just before it."""
@@ -152,8 +157,10 @@ class PillarCurve(FunctionCurve):
     def panels(self) -> Panels:  # type: ignore[override]
         """The pieces, each as a polynomial of degree 0."""
         starts, rates, _ = self._forwards
-        series, zeros = np.pad(rates[:, None], ((0, 0), (0, DEGREE))), np.zeros(len(rates))
-        widths, maturity = np.diff(self._edges), self._edges[-1]
+        series = np.pad(rates[:, None], ((0, 0), (0, DEGREE)))
+        zeros = np.zeros(len(rates))
+        widths = np.diff(self._edges)
+        maturity = self._edges[-1]
         return Panels(self.on_line, 0.0, maturity, zeros, starts, widths, series, zeros, zeros > 0)
 
     @cached_property
@@ -177,7 +184,8 @@ def _without_equal_rates(edges: Array, forwards: Forwards) -> Array:
     if len(edges) == 2:
         return edges
     # Only differences of rates are used, so that a parallel shift drops the same pillars.
-    widths, rates = np.diff(edges), forwards.rates[: len(edges) - 1] - forwards.rates[0]
+    widths = np.diff(edges)
+    rates = forwards.rates[: len(edges) - 1] - forwards.rates[0]
     bends = np.abs(np.diff(rates)) * np.minimum(widths[1:], widths[:-1])
     kept = np.concatenate([[True], bends > _ROUNDING, [True]])
     # Many small changes in one direction add up.
@@ -227,7 +235,8 @@ def known_breaks(given: object, maturity: float) -> tuple[float, ...]:
     if type(given) is not Curve:
         return ()
     followed = PillarCurve(given, (0.0, maturity))
-    times, widths = followed.times, np.diff(followed.times)
+    times = followed.times
+    widths = np.diff(followed.times)
     missed = np.abs(followed(times[:-1]) - given(times[:-1] + widths / 2)) * widths > _GOOD_INTEGRAL
     for t in times[:-1][missed][:1]:
         raise InputError(

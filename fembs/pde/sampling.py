@@ -13,13 +13,13 @@ from ..util.arrays import Array
 from ..util.panels import LineFunction, Panels, fit_panels
 from .coordinates import LOG, Coordinates
 
-# A feature is sure to be seen if it is wider than the interval over these numbers.
+# The samples across an interval. A feature is sure to be seen if it is wider than their spacing.
 PAYOFF_SAMPLES = 30_000
 TIME_SAMPLES = 4000
 SURFACE_SAMPLES = 1000
 
 LINES_PER_DEVIATION = 2
-"""The spots, to a standard deviation of log S, at which a volatility is followed in time."""
+"""The number of spots in each standard deviation of log S at which a volatility is sampled in time."""
 
 JUST_AFTER_TODAY = 1e-12
 """The share of the maturity at which a function is called in place of t = 0, where it may be singular."""
@@ -28,6 +28,7 @@ JUMP_MARGIN = 5e-12
 """A step along an axis that is sure to get past a jump of a payoff, whose place is known only to rounding."""
 
 _NEGLIGIBLE_SHARE = 2e-11
+"""The share of a function's integral that may be left out near t = 0. It is empirical."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ def fit_in_time(
     values = np.abs(function(column, times))
     whole = maturity * max(values[:, 1:].max(), unit)
     # Start so early that the integral before the start is negligible.
-    start, first = times[0], values[:, 0].max()
+    start = times[0]
+    first = values[:, 0].max()
     while start * first > _NEGLIGIBLE_SHARE * whole > 0:
         start *= 1e-4
         if start < 1e-140 * maturity:

@@ -85,17 +85,20 @@ def price(
 
 def _quote(problem: Problem, shape: tuple[int, ...], tol: float, greeks: Sequence[str]) -> tuple[Quote, bool]:
     """Return the best quote at the problem's states, and whether it meets the tolerance."""
-    states, assets = problem.states, problem.model.assets
+    states = problem.states
+    assets = problem.model.assets
     known = problem.sensitivity_units() if greeks else {}
     parameters = {name: [each for each in known if each.startswith(_PARAMETERS[name])] for name in greeks}
-    # A derivative in σ or r has a few times the relative error of the value; on triangles that is too dear.
+    # Vega and rho have a few times the value's relative error, so they call for a tighter tolerance. With two
+    # factors that would cost too much.
     result = estimate(problem, states, tol / 4 if greeks and problem.factors == 1 else tol)
     derivatives = problem.within_bounds(result.derivatives, states)
     more = {}
     for name, own in parameters.items():
         columns = [result.sensitivity(parameter) for parameter in own]
         more[name] = shaped(columns[0] if len(own) == 1 else np.transpose(columns), shape)
-    value, delta = derivatives.value, derivatives.gradient[:, 0]
+    value = derivatives.value
+    delta = derivatives.gradient[:, 0]
     sizes = np.abs(states if problem.factors == 1 else states[:, :assets].max(axis=1))
     error = result.error + rounding_error(sizes, value, delta) + problem.integration_error(value, delta)
     quote = Quote(

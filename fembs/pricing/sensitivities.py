@@ -11,10 +11,11 @@ from ..util.arrays import Array
 from .refinement import Sensitivity
 
 Reprice = Callable[[Any], Array]
-"""Gives the values of a slightly shifted problem, free of noise, as on the same mesh and steps."""
+"""Gives the values of a slightly shifted problem on the same mesh and steps, so that they vary smoothly."""
 
-# As shares of the distance over which the parameter changes the price.
+# All are empirical.
 _STEP, _LONG_STEP = 2e-4, 1e-3
+"""The steps of the differences of order 2 and 4, as shares of the problem's `sensitivity_units`."""
 _TIGHT = 2.5e-8
 """Below this share of the strike, a tolerance calls for differences of order 4."""
 _SHARE_OF_RATE = 0.1
@@ -23,7 +24,7 @@ _SHORTEST_STEP = 1e-7
 
 
 def by_differences(problem: Problem, reprice: Reprice, tol: float = math.inf) -> Sensitivity:
-    """Return the derivatives of prices that are smooth in the parameters, except as r or σ passes 0."""
+    """Return vega and rho by differences. No step crosses σ = 0 or, with early exercise, r = 0."""
 
     def sensitivity(parameter: str) -> Array:
         def at(shift: float) -> Array:
@@ -38,7 +39,8 @@ def by_differences(problem: Problem, reprice: Reprice, tol: float = math.inf) ->
 
         if problem.maturity == 0:
             return np.zeros_like(reprice(problem))
-        unit, level = problem.sensitivity_units()[parameter], problem.parameter_size(parameter)
+        unit = problem.sensitivity_units()[parameter]
+        level = problem.parameter_size(parameter)
         step = max(_STEP * unit, _SHORTEST_STEP / 10)
         longest = 2 * _LONG_STEP * unit if tol < _TIGHT * problem.scale else step
         if parameter != "rate" and level < longest:
@@ -49,19 +51,20 @@ def by_differences(problem: Problem, reprice: Reprice, tol: float = math.inf) ->
             and longest > _SHARE_OF_RATE * abs(level)
         ):
             # An exercise region may appear as r passes 0, so no step crosses it.
-            waiting = _side_that_rewards_waiting(problem)
-            if waiting * level >= 0 or _SHARE_OF_RATE * abs(level) < _SHORTEST_STEP / 10:
-                return one_sided(waiting * step)
+            side = _sign_without_exercise(problem)
+            if side * level >= 0 or _SHARE_OF_RATE * abs(level) < _SHORTEST_STEP / 10:
+                return one_sided(side * step)
             return central(min(step, _SHARE_OF_RATE * abs(level)))
         return central(step) if longest == step else (4 * central(longest / 2) - central(longest)) / 3
 
     return sensitivity
 
 
-def _side_that_rewards_waiting(problem: Problem) -> int:
-    """Return the sign of the rates at which interest is no reason to exercise: −1 if exercise brings cash."""
+def _sign_without_exercise(problem: Problem) -> int:
+    """Return the sign of r for which interest is no reason to exercise. It is −1 for a put."""
     levels = problem.scale * np.geomspace(0.4, 2.5, 16)
     states = np.stack(np.meshgrid(*[levels, 1.1 * levels][: problem.factors]), axis=-1)
     # The cash in a payoff a + b·S is what does not grow with the spots.
-    value, grown = problem.pays(states), problem.pays(states * (1 + 1e-6))
+    value = problem.pays(states)
+    grown = problem.pays(states * (1 + 1e-6))
     return -1 if (value - (grown - value) / 1e-6).sum() > 1e-6 * problem.scale else 1

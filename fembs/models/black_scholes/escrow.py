@@ -47,7 +47,8 @@ class EscrowedProblem(BlackScholesProblem):
     @cached_property
     def _escrows(self) -> tuple[Array, Array]:
         """The dividend dates, and the escrow before each and after the last, discounted to today at r − q."""
-        dates, escrows = sorted(self.schedule.dividends), [0.0]
+        dates = sorted(self.schedule.dividends)
+        escrows = [0.0]
         for date, growth in zip(
             dates[::-1], np.exp(self.log_growth(0.0, np.array(dates)))[::-1], strict=True
         ):
@@ -63,8 +64,9 @@ class EscrowedProblem(BlackScholesProblem):
         return escrows[dates.searchsorted(t, "left" if before else "right")] * np.exp(self.log_growth(0.0, t))
 
     def escrow_rho(self, t: float) -> float:
-        """Return ∂D/∂r before any dividends at t. Each adds its present value times minus its wait."""
-        rho, growth = 0.0, float(np.exp(self.log_growth(0.0, t)))
+        """Return ∂D/∂r before any dividends at t. It is minus the sum of present value × time to payment."""
+        rho = 0.0
+        growth = float(np.exp(self.log_growth(0.0, t)))
         for date in sorted((date for date in self.schedule.dividends if date >= t), reverse=True):
             per_cash = (t - date) * growth * float(np.exp(-self.log_growth(0.0, date)))
             for dividend in reversed(self.schedule.dividends[date]):
@@ -104,7 +106,7 @@ class EscrowedProblem(BlackScholesProblem):
         self.check_spots(self.states)
 
     def coordinates(self, name: str) -> Coordinates:
-        """Return the variables of a name."""
+        """Return the coordinates with this name."""
         if name == "heat":
             raise InputError(
                 "with escrowed dividends the spot is not lognormal, so coordinates 'heat' do not give the "

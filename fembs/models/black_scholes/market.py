@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...contracts.curve import Curve
 from ...contracts.option import Option
 from ...contracts.schedule import Schedule
 from ...errors import InputError
@@ -22,6 +23,7 @@ from ...util.functions import sample
 from .model import BlackScholes
 
 _NEAR_THE_STRIKE = np.log([0.9, 1.0, 1.1])
+"""The values of log(S/K) at which a local volatility is first followed in time."""
 LognormalT = TypeVar("LognormalT", bound="LognormalProblem")
 
 
@@ -32,23 +34,29 @@ class LognormalProblem(OneFactorProblem):
     ----------
     scale : float
         The strike or, where there is none, a barrier or a typical spot.
-    rate, dividend_yield : callable
+    rate, dividend_yield : TermStructure
         Functions of t, each with an ``integral`` from today.
+    curves : list
+        Those of the two that change with time.
     """
 
     model: BlackScholes
-    axis, lognormal, bounds = LOG, (True,), np.array([[0.0, np.inf]])
+    axis = LOG
+    lognormal = (True,)
+    bounds = np.array([[0.0, np.inf]])
     can_be_wiped_out = True
     """Whether a cash dividend may exceed the spot, which puts a kink in the price at its size."""
 
     def __init__(
         self, option: Option, model: BlackScholes, states: Array, typical: Array | None = None
     ) -> None:
-        dates = () if model.constant else Schedule(option, model.dividends).event_dates
+        has_pillars = Curve in (type(model.rate), type(model.dividend_yield))
+        dates = Schedule(option, model.dividends).event_dates if has_pillars else ()
         self.rate = _simplest(curve("rate", model.rate, option.maturity, dates))
         self.dividend_yield = _simplest(curve("dividend_yield", model.dividend_yield, option.maturity, dates))
         self.curves = [each for each in (self.rate, self.dividend_yield) if isinstance(each, FunctionCurve)]
-        self.model, self.scale = model, 0.0
+        self.model = model
+        self.scale = 0.0
         self.steady = not (self.curves or self.has_local_vol)
         self.sampled = not self.steady
         super().__init__(option, model, states, typical)
@@ -80,7 +88,7 @@ class LognormalProblem(OneFactorProblem):
 
     @property
     def landmark(self) -> float:
-        """The strike, or what stands for it."""
+        """The `scale`."""
         return self.scale
 
     def about_landmark(self) -> Array:
@@ -120,11 +128,11 @@ class LognormalProblem(OneFactorProblem):
         return np.zeros(len(states), dtype=bool)
 
     def free_ends(self, domain: tuple[float, float]) -> tuple[bool, bool]:
-        """Return that both ends take data, since the far field is exact at S = 0."""
+        """Return False twice: both ends take the far field, which is exact at S = 0."""
         return False, False
 
     def is_inflow(self, states: Array, factor: int) -> Array:
-        """Return False: nothing reverts to a mean."""
+        """Return False for each state, since no drift pulls the spot back from an end."""
         return np.zeros(len(states), dtype=bool)
 
     def vol(self, spot: Any, t: Any) -> Any:
@@ -165,7 +173,7 @@ class LognormalProblem(OneFactorProblem):
         return np.broadcast_to(self.vol(np.exp(x), t) ** 2, np.broadcast_shapes(np.shape(x), np.shape(t)))
 
     def relative_terms(self, coordinates: Coordinates, x: Array, t: ArrayLike) -> tuple[Any, Any, Any]:
-        """Return ½σ², r − q and r at positions x; those that do not vary with x are numbers."""
+        """Return ½σ², r − q and r at positions x. Those that do not vary with x are numbers."""
         # A local volatility may be singular at S = 0, where it has no effect.
         spots = np.where(x > 0, x, 1e-8 * self.scale) if coordinates.name == "spot" else x
         vol = self.vol(coordinates.spot(spots), t) if self.has_local_vol else self.constant_vol

@@ -1,4 +1,4 @@
-"""All that the shared layers take from the Black-Scholes model in place of their defaults."""
+"""An option under `BlackScholes`: its length scales, far field, weak form and closed form."""
 
 import dataclasses
 import math
@@ -24,6 +24,7 @@ from .model import BlackScholes
 from .scales import LognormalScales
 
 _LARGEST_EXPONENT = 200.0
+"""The largest rT, qT or σ√T. The product of three such exponentials is still within double precision."""
 
 
 class BlackScholesProblem(LognormalProblem):
@@ -40,7 +41,7 @@ class BlackScholesProblem(LognormalProblem):
         return ForwardFarField(self)
 
     def coordinates(self, name: str) -> Coordinates:
-        """Return the variables of a name. In "heat", α = ½ − (r − q)/σ² and β = −r − ½σ²α²."""
+        """Return the coordinates with this name. In "heat", α = ½ − (r − q)/σ² and β = −r − ½σ²α²."""
         if name != "heat":
             return super().coordinates(name)
         if not self.steady:
@@ -48,7 +49,7 @@ class BlackScholesProblem(LognormalProblem):
                 "coordinates 'heat' need a constant rate, vol and dividend_yield, or the transformed "
                 "equation is not the heat equation; use 'log' or 'spot'"
             )
-        variance = self.vol(self.scale, 0.0) ** 2
+        variance = self.constant_vol**2
         alpha = 0.5 - self.carry(0.0) / variance
         return HeatCoordinates(self.scale, alpha, -self.rate(0.0) - variance * alpha**2 / 2)
 
@@ -79,8 +80,12 @@ class BlackScholesProblem(LognormalProblem):
     @property
     def lognormal_at_maturity(self) -> bool:
         """Whether the spot at maturity is lognormal, with a mean and a variance that are known exactly."""
-        cash = any(dividend.cash for paid in self.schedule.dividends.values() for dividend in paid)
-        return not (cash or callable(self.model.vol)) and self.exact_rates
+        return not (self.pays_cash or self.has_local_vol) and self.exact_rates
+
+    @property
+    def pays_cash(self) -> bool:
+        """Whether there is a cash dividend up to maturity."""
+        return any(dividend.cash for paid in self.schedule.dividends.values() for dividend in paid)
 
     def lognormal_part(self, spots: Array, t: float) -> Array:
         """Return the part of the spots at time t, before any dividends then, that has the model's vol."""
@@ -120,23 +125,27 @@ class BlackScholesProblem(LognormalProblem):
         """Return `theta` just after any dividends at t, given the spots and the Greeks just before them."""
         for dividend in self.schedule.dividends.get(t, ()):
             kept = 1 - dividend.fraction
-            spots, delta, gamma = dividend.after(spots), delta / kept, gamma / kept**2
+            spots = dividend.after(spots)
+            delta = delta / kept
+            gamma = gamma / kept**2
         return self.theta(spots, t, value, delta, gamma)
 
     def formula_sensitivities(self, exact: Derivatives, t: float) -> tuple[Array, ...]:
         """Return vega = στS²Γ and rho = τ (SΔ − V)."""
-        spots, tau = self.lognormal_part(self.states, t), self.maturity - t
+        spots = self.lognormal_part(self.states, t)
+        tau = self.maturity - t
         value, delta, gamma, _ = exact.greeks(1)
         return self.constant_vol * tau * spots * (spots * gamma), tau * (spots * delta - value)
 
     def sensitivity_units(self) -> dict[str, float]:
         """Return the distances over which the volatility and the rate change the price."""
         deviation = self.scales.deviation if self.model.vol != 0 and self.maturity else 1e-2
-        spread, maturity = min(deviation, 1.0), self.maturity or 1.0
-        return {"vol": spread / math.sqrt(maturity), "rate": spread / max(maturity, deviation)}
+        width = min(deviation, 1.0)
+        maturity = self.maturity or 1.0
+        return {"vol": width / math.sqrt(maturity), "rate": width / max(maturity, deviation)}
 
     def parameter_size(self, parameter: str) -> float:
-        """Return a constant volatility, or the rate when it is furthest from 0."""
+        """Return the volatility, which is infinite for a function, or the rate of the largest magnitude."""
         if parameter == "vol":
             return math.inf if callable(self.model.vol) else self.model.vol
         rates = np.ravel(self.rate(np.linspace(0, self.maturity, 9)))
@@ -144,7 +153,8 @@ class BlackScholesProblem(LognormalProblem):
 
     def shifted(self, parameter: str, shift: float) -> "BlackScholesProblem":
         """Return the problem with its "rate" or its "vol" moved in parallel."""
-        model, vol = self.model, self.model.vol
+        model = self.model
+        vol = self.model.vol
         if parameter == "rate":
             return self.with_model(dataclasses.replace(model, rate=shifted_rate(model.rate, shift)))
         # Only σ² matters, so a volatility that is shifted through 0 can be mirrored.

@@ -1,4 +1,4 @@
-"""Where in log S the solution has structure, and how far the spot can travel.
+"""Where in log S the solution has detail, and how far the spot can travel.
 
 Default domains and graded meshes both follow from these lengths.
 """
@@ -17,9 +17,15 @@ from ...pde.scales import NARROWEST, LengthScales
 from ...util.arrays import Array
 from .market import LognormalProblem
 
-_FARTHEST, _DOMAIN_DEVIATIONS = 30.0, 7.0
+# All are empirical.
+_FARTHEST = 30.0
+"""How far in log S a local volatility is followed."""
+_DOMAIN_DEVIATIONS = 7.0
+"""The standard deviations between a default domain's ends and the nearest detail."""
 _TABLE = np.linspace(0, 1, 49)
-_WIDEST_BALANCE = 1e6
+"""The points at which a local volatility is tabulated, as shares of the table's range."""
+_LARGEST_RATIO = 1e6
+"""The bound on r/q and on q/r in the search for an exercise boundary."""
 
 
 class LognormalScales(LengthScales):
@@ -40,14 +46,15 @@ class LognormalScales(LengthScales):
         self._curve_times = np.array([0.0, problem.maturity])
         for curve in problem.curves:
             self._curve_times = np.union1d(self._curve_times, curve.times)
-        # A path can start and end at any time, so take the widest swings of the carry.
+        # `_rise` and `_fall` are the most that the log forward rises and falls between any two times.
         if problem.curves:
             growth = problem.log_growth(0.0, self._curve_times)
             self._rise = float((growth - np.minimum.accumulate(growth)).max())
             self._fall = float((np.maximum.accumulate(growth) - growth).max())
         else:
             growth = problem.log_growth(0.0, problem.maturity)
-            self._rise, self._fall = max(growth, 0.0), max(-growth, 0.0)
+            self._rise = max(growth, 0.0)
+            self._fall = max(-growth, 0.0)
         self.drift = max(self._rise, self._fall + self.deviation**2 / 2)
         paid = [dividend for dividends in problem.schedule.dividends.values() for dividend in dividends]
         self._cash = sum(dividend.cash for dividend in paid)
@@ -98,6 +105,7 @@ class LognormalScales(LengthScales):
 
     @cached_property
     def _features(self) -> tuple[list[Focus], list[float]]:
+        """The foci of a mesh, and the spots at which the contract or a dividend bends the price."""
         problem = self._problem
         kinks = [kink for kink in problem.payoff.kinks if kink > 0]
         barriers = list(problem.barrier.levels) if problem.barrier else []
@@ -109,15 +117,15 @@ class LognormalScales(LengthScales):
         for level in barriers + (kinks if early else []):
             foci.append(Focus(math.log(level), math.log(level), max(layer / 2, NARROWEST)))
         foci += problem.watch_foci(self.deviation) if problem.schedule.barrier_dates else []
-        ranges = self._carry_balances(kinks) if early else []
+        ranges = self._break_even_ranges(kinks) if early else []
         for dividends in problem.schedule.dividends.values() if problem.can_be_wiped_out else ():
             if cash := sum(dividend.cash for dividend in dividends):
                 ranges.append((cash, cash))
         foci += [self._sources(low, high, self.deviation) for low, high in ranges]
         levels += [level for ends in ranges for level in ends]
-        if early and self._cash and problem.can_be_wiped_out and (waits := self._costs_of_waiting()):
-            levels += [min(waits), max(waits)]
-            foci += [Focus(math.log(cost), math.log(cost), self.deviation) for cost in levels[-2:]]
+        if early and self._cash and problem.can_be_wiped_out and (thresholds := self._put_thresholds()):
+            levels += [min(thresholds), max(thresholds)]
+            foci += [Focus(math.log(spot), math.log(spot), self.deviation) for spot in levels[-2:]]
         return foci, levels
 
     @cached_property
@@ -130,9 +138,13 @@ class LognormalScales(LengthScales):
         """The lowest and the highest spot at which the contract or a dividend bends the price."""
         return min(self._features[1]), max(self._features[1])
 
-    def _costs_of_waiting(self) -> list[float]:
-        """Return the small spots below which a put is exercised, not held until a dividend wipes them out."""
-        problem, paid = self._problem, sorted(self._problem.schedule.dividends)
+    def _put_thresholds(self) -> list[float]:
+        """Return the spots below which a put is exercised before the next dividend takes the spot to 0.
+
+        Waiting for that dividend gains the spot, and loses the interest on the strike until then.
+        """
+        problem = self._problem
+        paid = sorted(self._problem.schedule.dividends)
         most = float(problem.payoff(1e-9 * problem.scale))
         waits = [
             (t, paid[bisect.bisect_right(paid, t)]) for t in problem.schedule.event_dates if t < paid[-1]
@@ -140,15 +152,16 @@ class LognormalScales(LengthScales):
         costs = [most * (1 - problem.discount(*wait)) for wait in waits]
         return [cost for cost in costs if cost > 1e-9 * problem.scale]
 
-    def _carry_balances(self, kinks: list[float]) -> list[tuple[float, float]]:
-        """Return the ranges of the spots rK/q at which holding and exercising earn the same, in the money."""
-        problem, times = self._problem, self._curve_times
+    def _break_even_ranges(self, kinks: list[float]) -> list[tuple[float, float]]:
+        """Return the ranges of rK/q that are in the money. An exercise boundary starts at that spot."""
+        problem = self._problem
+        times = self._curve_times
         rates, yields, _ = np.broadcast_arrays(problem.rate(times), problem.dividend_yield(times), times)
         if not (rates.any() and yields.any()):
             return []
         if (rates.min() >= 0 >= yields.max()) or (rates.max() <= 0 <= yields.min()):
             return []
-        least, most = 1 / _WIDEST_BALANCE, _WIDEST_BALANCE
+        least, most = 1 / _LARGEST_RATIO, _LARGEST_RATIO
         # Where a sign changes, the ratio of the means over some period takes any value.
         if rates.min() * rates.max() > 0 and yields.min() * yields.max() > 0:
             least, most = np.clip([(rates / yields).min(), (rates / yields).max()], least, most).tolist()
@@ -170,7 +183,8 @@ class LognormalScales(LengthScales):
 
     def default_domain(self, spots: Array, coordinates: Coordinates) -> tuple[float, float]:
         """Choose a domain that holds the spots, and at whose ends the far field is right to 1e-11."""
-        problem, scale = self._problem, self._centre
+        problem = self._problem
+        scale = self._centre
         # Detail near rK/q or near the size of a dividend is of no interest unless the spot can get there.
         levels = [*problem.payoff.kinks, *(problem.barrier.levels if problem.barrier else ()), problem.scale]
         wanted = np.log([level for level in (*levels, *spots) if level > 0])
@@ -192,7 +206,8 @@ class LognormalScales(LengthScales):
 
     def far_field_errors(self, ends: Array, returns: Array, size: float) -> Array:
         """Bound the far field's error at two end spots. It is exact on paths that never return to a level."""
-        problem, (lowest, highest) = self._problem, self.outermost_levels
+        problem = self._problem
+        lowest, highest = self.outermost_levels
         own_payoff = isinstance(problem.payoff, Payoff)
         if own_payoff:
             # Nothing is known of a user's payoff beyond the domain, unless a dividend takes the spot to 0.

@@ -42,9 +42,10 @@ _ENGINES: tuple[tuple[Callable[[Problem], bool], str], ...] = (
     (_one_factor, "interval.engines:ObstacleEngine"),
     (_two_factors, "triangles.engine:TriangleEngine"),
 )
-"""The problems for which each entry is worth importing, and "module:name" of an engine or a tuple of them.
+"""Each entry has a cheap test of the problem, and the "module:name" of an engine or of a tuple of engines.
 
-The last three take any model, so that a new one has `price` at once.
+The module is imported only if the test passes. The last three engines take any model, so that `price` works
+with a new one at once.
 """
 
 

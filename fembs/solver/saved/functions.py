@@ -52,7 +52,7 @@ def _on_line(payoff: BasePayoff, spots: Array) -> tuple[BasePayoff, Table | None
     if not isinstance(table := getattr(payoff, "function", None), LineTable):
         low, high = spots.min(), spots.max()
         axis = LOG if low > 0 else SpotCoordinates()
-        # The search for narrow features is the one that prices rest on.
+        # Narrow features are sought in the same way as for a price.
         start, end = axis.position(np.array([low, high])).tolist()
         found = resolve_payoff(Payoff(payoff, kinks=payoff.kinks), start, end, axis)
         inner = np.array(found.splits)
@@ -64,7 +64,8 @@ def _on_line(payoff: BasePayoff, spots: Array) -> tuple[BasePayoff, Table | None
 
 def tabulated_payoff(layer: Layer) -> tuple[BasePayoff | TwoFactorPayoff, Table | None]:
     """Return the option's payoff with any function replaced by a table, and that table."""
-    problem, states = layer.equation.problem, _reached(layer)
+    problem = layer.equation.problem
+    states = _reached(layer)
     payoff = problem.option.payoff
     if isinstance(payoff, BasePayoff):
         payoff, table = _on_line(payoff, first_factor(states))
@@ -99,11 +100,14 @@ def tabulated_payoff(layer: Layer) -> tuple[BasePayoff | TwoFactorPayoff, Table 
 
 def far_field_tables(layer: Layer) -> dict[float, Table]:
     """Return a layer's far field with its derivatives, on the dates when spots drop off its mesh."""
-    far_field, problem = layer.far_field, layer.equation.problem
+    far_field = layer.far_field
+    problem = layer.equation.problem
     if isinstance(far_field, TabulatedFarField):
         return dict(far_field.tables)
-    states, inside = _reached(layer), first_factor(layer.equation.state(layer.space.nodes)).min()
-    low, dates = first_factor(states).min(), [t for t in problem.schedule.dividends if t < problem.maturity]
+    states = _reached(layer)
+    inside = first_factor(layer.equation.state(layer.space.nodes)).min()
+    low = first_factor(states).min()
+    dates = [t for t in problem.schedule.dividends if t < problem.maturity]
     if problem.factors == 2:
         grids = _grid(states[:, 0]), _grid(states[:, 1])
         lines = np.empty((0, 3))

@@ -95,7 +95,8 @@ def restored(record: Record) -> AnySolution:
         cell_layers = [_cell_layer(problem, record, k, own) for k, own in enumerate(layers)]
         solution = TwoFactorSolution(Contract(cell_layers), march)
     for layer in solution.contract.layers:
-        layer.space.steady, layer.space.has_own_forms = about["steady"], about["has_own_forms"]
+        layer.space.steady = about["steady"]
+        layer.space.has_own_forms = about["has_own_forms"]
     unknowns = sum(layer.space.size for layer in solution.contract.layers)
     if march.history.coefficients.shape != (len(march.history.taus), unknowns):
         raise ValueError("its coefficients do not fit its mesh and its times")
@@ -124,8 +125,10 @@ def _problem(option: Option, about: Mapping[str, Any], states: Array) -> Problem
     )
     on_line = SavedAveragingProblem if isinstance(option.payoff, Asian) else SavedOneFactorProblem
     problem = (on_line if model.factors == 1 else SavedTwoFactorProblem)(option, model, states)
-    problem.known_landmark, problem.known_window = about["landmark"], np.array(about["window"])
-    problem.lognormal, problem.steady = tuple(about["lognormal"]), False
+    problem.known_landmark = about["landmark"]
+    problem.known_window = np.array(about["window"])
+    problem.lognormal = tuple(about["lognormal"])
+    problem.steady = False
     if isinstance(problem, SavedOneFactorProblem):
         problem.axis = _coordinates(about["axis"])
     return problem
@@ -137,7 +140,8 @@ def _far_field_tables(layer: Record) -> dict[float, Table]:
 
 
 def _interval_layer(problem: OneFactorProblem, whole: Record, number: int, own: Record) -> SavedIntervalLayer:
-    about, exercise = own.description, _within(whole.arrays, "exercise/")
+    about = own.description
+    exercise = _within(whole.arrays, "exercise/")
     source = not_saved if whole.description["has_source"] else None
     equation = OneFactorEquation(problem, _coordinates(about["coordinates"]), tuple(about["domain"]), source)
     return SavedIntervalLayer(
@@ -152,7 +156,8 @@ def _interval_layer(problem: OneFactorProblem, whole: Record, number: int, own: 
 
 
 def _cell_layer(problem: TwoFactorProblem, whole: Record, number: int, own: Record) -> SavedCellLayer:
-    about, source = own.description, not_saved if whole.description["has_source"] else None
+    about = own.description
+    source = not_saved if whole.description["has_source"] else None
     equation = TwoFactorEquation(problem, about["coordinates"]["name"], source=source)
     return SavedCellLayer(
         equation=equation,

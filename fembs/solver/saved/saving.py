@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 
 def solution_record(solution: "BaseSolution") -> Record:
     """Return all that a solution's values, Greeks, plots and exports need."""
-    problem, first = solution.problem, solution.contract.layers[0]
+    problem = solution.problem
+    first = solution.contract.layers[0]
     averaging = isinstance(problem, AveragingProblem)
     payoff, table = (solution.option.payoff, None) if averaging else tabulated_payoff(first)
     has_functions = table is not None or not has_only_numbers(problem.model)
@@ -79,7 +80,8 @@ def _rates(solution: "BaseSolution") -> dict[str, Array]:
 
 
 def _exercise(solution: "BaseSolution") -> dict[str, Array]:
-    contract, schedule = solution.contract, solution.problem.schedule
+    contract = solution.contract
+    schedule = solution.problem.schedule
     layer = contract.layers[0]
     if solution.option.exercise is None:
         return {}
@@ -98,7 +100,8 @@ def _exercise(solution: "BaseSolution") -> dict[str, Array]:
 
 
 def _layer_record(layer: Layer, *, with_far_field: bool) -> Record:
-    (space, arrays), equation = space_record(layer.space), layer.equation
+    space, arrays = space_record(layer.space)
+    equation = layer.equation
     tables = far_field_tables(layer) if with_far_field else {}
     for number, table in enumerate(tables.values()):
         arrays |= table_arrays(table, f"far_field/{number}")
@@ -119,8 +122,9 @@ def _coordinates(coordinates: Coordinates) -> dict[str, Any]:
 
 
 def _own_model(solution: "BaseSolution") -> dict[str, Any]:
-    """Describe a model with functions by what plots and the reading of spots need of it."""
-    problem, model = solution.problem, solution.model
+    """Describe a model that has functions. Only what is needed to read spots and to plot is kept."""
+    problem = solution.problem
+    model = solution.model
     assert isinstance(problem, OneFactorProblem | TwoFactorProblem)
     states = solution.equation.state(solution.discretisation.nodes)
     about = {

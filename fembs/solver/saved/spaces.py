@@ -1,4 +1,4 @@
-"""Discretisations as plain data, and back. What comes back evaluates functions, and has no matrices."""
+"""Saving and loading discretisations. A loaded one evaluates its functions, but has no matrices."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -39,7 +39,9 @@ class SavedInterval(Discretisation):
     operator = load = project = nodal = not_saved
 
     def __init__(self, functions: IntervalBasis) -> None:
-        self.functions, self.nodes, self.degrees = functions, functions.nodes, functions.degrees
+        self.functions = functions
+        self.nodes = functions.nodes
+        self.degrees = functions.degrees
         self.degree = int(self.degrees.max())
 
     @property
@@ -56,7 +58,7 @@ class SavedInterval(Discretisation):
         return self.functions.recover(x, derivative)
 
     def to_skfem(self, u: Array) -> tuple[skfem.Basis, Array]:
-        """Return the function in Lagrange elements of the highest degree, for want of its own element."""
+        """Return the function in Lagrange elements of the highest degree, since its own is not saved."""
         lagrange = ElementLineLagrange(self.degree)
         element = lagrange if self.functions.per_vertex else skfem.ElementDG(lagrange)
         points, weights = gauss(self.degree + 2)
@@ -82,7 +84,9 @@ class _SeriesElement(skfem.ElementH1):
 
     def __init__(self, corners: int, facet_dofs: int, interior_dofs: int, maxdeg: int) -> None:
         self.refdom = RefTri if corners == 3 else RefQuad
-        self.facet_dofs, self.interior_dofs, self.maxdeg = facet_dofs, interior_dofs, maxdeg
+        self.facet_dofs = facet_dofs
+        self.interior_dofs = interior_dofs
+        self.maxdeg = maxdeg
         self.dofnames = ["u"] * (1 + facet_dofs + interior_dofs)
 
     @property
@@ -115,7 +119,8 @@ def space_record(space: Discretisation) -> Record:
         assert isinstance(space, SplineCollocation | DifferenceCollocation)
         method = "bspline" if isinstance(space, SplineCollocation) else "fd"
         return Record({"method": method}, {"nodes": space.nodes})
-    functions, arrays = space.functions, {"nodes": space.nodes}
+    functions = space.functions
+    arrays = {"nodes": space.nodes}
     kernel = functions.kernel
     name = next((name for name, kind in KERNELS.items() if type(kernel) is kind), None)
     if name is None:
@@ -127,7 +132,8 @@ def space_record(space: Discretisation) -> Record:
 
 
 def _cells_record(space: CellBasis) -> Record:
-    mesh, cell = space.mesh, space.cell
+    mesh = space.mesh
+    cell = space.cell
     arrays = {
         "points": mesh.points,
         "cells": mesh.cells,
@@ -168,8 +174,10 @@ def cell_space(record: Record, equation: TwoFactorEquation) -> SavedCells:
     about, arrays = record
     boundaries = {name: arrays[f"boundaries/{number}"] for number, name in enumerate(about["boundaries"])}
     curves = Curves(arrays["curved_sides"], arrays["midpoints"])
-    mesh, series = CellMesh(arrays["points"], arrays["cells"], boundaries, curves), arrays["series"]
-    corners, degree = mesh.cells.shape[1], about["degree"]
+    mesh = CellMesh(arrays["points"], arrays["cells"], boundaries, curves)
+    series = arrays["series"]
+    corners = mesh.cells.shape[1]
+    degree = about["degree"]
     element = _SeriesElement(corners, degree - 1, series.shape[1] - corners * degree, about["total_degree"])
     element.tabulated = (ReferenceTriangle if corners == 3 else ReferenceQuadrilateral)(element, series)
     space = SavedCells(equation, element.tabulated, mesh, arrays["vertices"])

@@ -66,7 +66,7 @@ class SavedModel(Model):
 
 
 class _Known:
-    """What plots ask of a problem, which otherwise comes from its coefficients."""
+    """The landmark and the window of a plot. They are saved, since the coefficients are not."""
 
     known_landmark: float
     known_window: Array
@@ -100,7 +100,8 @@ class TabulatedFarField(FarField):
 
     def derivatives(self, states: Array, t: float) -> Derivatives:
         """Return the values with their derivatives."""
-        columns, d = self.tables[t].columns(states), states.ndim
+        columns = self.tables[t].columns(states)
+        d = states.ndim
         return Derivatives(
             columns[:, 0], columns[:, 1 : 1 + d], columns[:, 1 + d : -1].reshape(-1, d, d), columns[:, -1]
         )

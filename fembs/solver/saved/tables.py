@@ -26,9 +26,9 @@ _ROUNDING = 4e-15
 _LINE_DEGREE, _MOST_LINE_PIECES = 12, 20_000
 _TRIANGLE_DEGREE, _MOST_TRIANGLES = 7, 12_000
 _INSET = 1e-9
-"""Samples stay so far inside a triangle, whose sides may lie on a jump."""
+"""How far inside a triangle the samples stay, since a side may lie on a jump."""
 _MARGIN = 1e-3
-"""A table reaches so far beyond its ends, as a share of their size, for the sake of differences."""
+"""How far beyond its ends a table may be read, as a share of their size. Differences need that room."""
 
 
 def _check_reach(points: Array, low: Array, high: Array) -> None:
@@ -69,7 +69,8 @@ class LineTable:
             values = function((middles[:, None] + halves[:, None] * y).ravel()).reshape(
                 len(middles), len(y), -1
             )
-            series, sizes = np.linalg.pinv(to_values) @ values, np.abs(values).max(axis=1)
+            series = np.linalg.pinv(to_values) @ values
+            sizes = np.abs(values).max(axis=1)
             # The rounding errors of the points themselves come through the slope.
             noise = _ROUNDING * (sizes + np.ptp(values, axis=1) * (np.abs(middles) / halves)[:, None] / 4)
             series[np.abs(series) < noise[:, None] / 4] = 0
@@ -114,16 +115,19 @@ class TriangleTable:
     def fit(cls, function: Function, first: Array, second: Array, lines: Array) -> "TriangleTable":
         """Tabulate a function, starting from a tensor grid that is made to follow its kinks."""
         mesh = align(triangulated(rectangle(first, second, "lrbt")), _Unchanged(), lines)
-        element, linear = bernstein_triangle(_TRIANGLE_DEGREE), bernstein_triangle(1)
+        element = bernstein_triangle(_TRIANGLE_DEGREE)
+        linear = bernstein_triangle(1)
         local = bernstein_triangle(_TRIANGLE_DEGREE + 2).nodes * (1 - 3 * _INSET) + _INSET
-        to_values, to_plane = element.tabulate(local)[0], linear.tabulate(local)[0]
+        to_values = element.tabulate(local)[0]
+        to_plane = linear.tabulate(local)[0]
         while True:
             values = function(CellMaps(mesh).positions(local).reshape(-1, 2)).reshape(
                 len(mesh.cells), len(local), -1
             )
-            # Most payoffs are planes, which a fit of their own keeps free of rounding errors.
+            # Most payoffs are linear on a triangle. Fitting that part first keeps rounding errors out of it.
             planes = np.linalg.pinv(to_plane) @ values
-            sizes, rest = np.abs(values).max(axis=1, keepdims=True), values - to_plane @ planes
+            sizes = np.abs(values).max(axis=1, keepdims=True)
+            rest = values - to_plane @ planes
             noise = _ROUNDING * np.maximum(sizes, np.median(sizes, axis=0))
             bends = np.linalg.pinv(to_values) @ rest * (np.abs(rest).max(axis=1, keepdims=True) > noise)
             misfits = np.abs(to_values @ bends - rest)[..., 0].max(axis=1)
@@ -140,7 +144,9 @@ class TriangleTable:
 
     def columns(self, states: Array) -> Array:
         """Return the function, with the shape (n, m)."""
-        low, high, (maps, find) = self.points.min(axis=0), self.points.max(axis=0), self._maps
+        low = self.points.min(axis=0)
+        high = self.points.max(axis=0)
+        maps, find = self._maps
         _check_reach(states, low, high)
         cells = find(np.clip(states, low, high))[0]
         table = bernstein_triangle(_TRIANGLE_DEGREE).tabulate(
@@ -164,7 +170,8 @@ def table_arrays(table: Table, group: str) -> dict[str, Array]:
 
 def read_table(arrays: Mapping[str, Array], group: str) -> Table:
     """Invert `table_arrays`."""
-    series, error = arrays[f"{group}/series"], float(arrays[f"{group}/error"])
+    series = arrays[f"{group}/series"]
+    error = float(arrays[f"{group}/error"])
     if f"{group}/breaks" in arrays:
         return LineTable(arrays[f"{group}/breaks"], series, arrays[f"{group}/at_breaks"], error)
     return TriangleTable(arrays[f"{group}/points"], arrays[f"{group}/cells"], series, error)

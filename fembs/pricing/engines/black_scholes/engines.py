@@ -1,4 +1,4 @@
-"""The engines that are tuned to early exercise and to faint noise under `BlackScholes`."""
+"""The engines for early exercise and for a very small volatility under `BlackScholes`."""
 
 import math
 from collections.abc import Iterator
@@ -17,11 +17,13 @@ from ..interval.domain import TruncatedDomain
 from ..interval.policy_sensitivities import PolicySensitivity
 from .deterministic import diffusion_effect
 from .dividends import FINEST, Vanillas, is_gentle, price_vanillas, restarts
-from .first_engines import Tuned, without_noise
+from .first_engines import Tuned, deterministic_estimate
 from .front_fixing import Americans, price_americans
 from .front_sensitivities import american_sensitivity
 
+# All are empirical.
 _GREEK_TOLERANCE = 8.0
+"""The error allowed in the derivatives in σ√T and in rT, as a multiple of the price's tolerance."""
 _FRONT_ACCURACY = 1e-9
 """The share of the strike below which the general march does no better than front fixing."""
 
@@ -37,24 +39,28 @@ class OnlyBeforeDividends(Tuned):
         if problem.option.exercise is None:
             return False
         if schedule.american_from == math.inf and schedule.exercise_dates:
-            return _waiting_always_pays(problem) and (_gains_by_dividends(problem) or not schedule.dividends)
-        return not schedule.american or _waiting_always_pays(problem)
+            return _never_exercised_between_dividends(problem) and (
+                _dividends_raise_payoff(problem) or not schedule.dividends
+            )
+        return not schedule.american or _never_exercised_between_dividends(problem)
 
     def attempts(
         self, problem: BlackScholesProblem, states: Array, tol: float, delegate: Delegate
     ) -> Iterator[Attempt]:
-        """Yield the price of the Bermudan on those dates."""
+        """Yield the price of the Bermudan on those dividend dates on which exercise may be best."""
         schedule = problem.schedule
         dates = (
-            [] if _gains_by_dividends(problem) else list(filter(schedule.may_exercise, schedule.dividends))
+            []
+            if _dividends_raise_payoff(problem)
+            else list(filter(schedule.may_exercise, schedule.dividends))
         )
         yield Attempt.of(
             delegate(problem.with_terms(exercise=Bermudan(dates) if dates else None), states, tol)
         )
 
 
-def _waiting_always_pays(problem: BlackScholesProblem) -> bool:
-    """Tell whether the payoff's discounted forward never falls between dividends."""
+def _never_exercised_between_dividends(problem: BlackScholesProblem) -> bool:
+    """Tell whether the discounted payoff on the forward path never falls between dividends."""
     payoff = problem.payoff
     if problem.barrier or not isinstance(payoff, Call | Put) or not problem.exact_rates:
         return False
@@ -63,12 +69,12 @@ def _waiting_always_pays(problem: BlackScholesProblem) -> bool:
     return all(rate(t) <= min(dividend_yield(t), 0) for t in (0.0, *rate.breaks, *dividend_yield.breaks))
 
 
-def _gains_by_dividends(problem: BlackScholesProblem) -> bool:
+def _dividends_raise_payoff(problem: BlackScholesProblem) -> bool:
     return isinstance(problem.payoff, Put) and problem.barrier is None
 
 
-class FaintNoise(Tuned):
-    """Where drift dominates, a mesh would have to follow a sharp front that most spots never meet."""
+class SmallVolatility(Tuned):
+    """Where drift dominates, most spots never meet a kink, and their price is the deterministic one."""
 
     further_terms = EscrowedProblem.further_terms
 
@@ -82,11 +88,13 @@ class FaintNoise(Tuned):
     def attempts(
         self, problem: BlackScholesProblem, states: Array, tol: float, delegate: Delegate
     ) -> Iterator[Attempt]:
-        """Yield the deterministic value at those spots at which the noise makes no difference."""
+        """Yield the deterministic value at those spots at which the volatility makes no difference."""
         effect = diffusion_effect(problem, states, problem.constant_vol * math.sqrt(problem.maturity))
-        if (calm := effect <= tol / 100).any() or (calm := effect <= tol).all():
-            still = without_noise(problem, states[calm], tol, delegate)._replace(error=effect[calm])
-            yield Attempt.of(either(calm, still, delegate(problem, states[~calm], tol)))
+        if (unaffected := effect <= tol / 100).any() or (unaffected := effect <= tol).all():
+            limit = deterministic_estimate(problem, states[unaffected], tol, delegate)._replace(
+                error=effect[unaffected]
+            )
+            yield Attempt.of(either(unaffected, limit, delegate(problem, states[~unaffected], tol)))
 
 
 class FrontFixing(Tuned):
@@ -94,7 +102,8 @@ class FrontFixing(Tuned):
 
     def suits(self, problem: BlackScholesProblem) -> bool:
         """Tell whether the contract is that plain."""
-        schedule, payoff = problem.schedule, problem.payoff
+        schedule = problem.schedule
+        payoff = problem.payoff
         plain = problem.steady and not (problem.barrier or schedule.dividends or schedule.american_from)
         return (
             plain
@@ -106,8 +115,9 @@ class FrontFixing(Tuned):
     def attempts(
         self, problem: BlackScholesProblem, states: Array, tol: float, delegate: Delegate
     ) -> Iterator[Attempt]:
-        """Yield the price, and leave the general march to try if it is not as good as usual."""
-        contract, accuracy = _as_americans(problem), max(tol, _FRONT_ACCURACY * problem.scale)
+        """Yield the price. If it misses this method's usual accuracy, the general engine tries too."""
+        contract = _as_americans(problem)
+        accuracy = max(tol, _FRONT_ACCURACY * problem.scale)
         (value, delta, gamma), error, exercised = price_americans(contract, states, tol)
         theta = np.where(exercised, 0.0, problem.theta(states, 0.0, value, delta, gamma))
 
@@ -126,7 +136,8 @@ class FrontFixing(Tuned):
 
 
 def _as_americans(problem: BlackScholesProblem) -> Americans:
-    payoff, maturity = problem.option.payoff, problem.maturity
+    payoff = problem.option.payoff
+    maturity = problem.maturity
     rates = problem.rate.integral(maturity), problem.dividend_yield.integral(maturity)
     return Americans(payoff.side, payoff.strike, *rates, problem.constant_vol * math.sqrt(maturity))
 
@@ -136,7 +147,8 @@ class UniformMesh(Tuned):
 
     def suits(self, problem: BlackScholesProblem) -> bool:
         """Tell whether there is one exercise boundary, one dividend a date, and none today."""
-        schedule, payoff = problem.schedule, problem.payoff
+        schedule = problem.schedule
+        payoff = problem.payoff
         return (
             bool(schedule.dividends or problem.curves)
             and isinstance(payoff, Call | Put)
@@ -165,7 +177,8 @@ class UniformMesh(Tuned):
 
     def march(self, problem: BlackScholesProblem, spots: Array, tol: float) -> Array:
         """Return value, delta, gamma, the error, and 1 where exercise is optimal today, stacked."""
-        paid, dates = problem.schedule.dividends, restart_dates(problem)
+        paid = problem.schedule.dividends
+        dates = restart_dates(problem)
         drops = [(paid[t][0].cash, paid[t][0].fraction) if t in paid else (0.0, 0.0) for t in dates[:-1]]
         curves = problem.rate, problem.dividend_yield
         rates = [0.0 if each in problem.curves else each(0.0) for each in curves]
@@ -176,13 +189,14 @@ class UniformMesh(Tuned):
 
 def restart_dates(problem: BlackScholesProblem) -> list[float]:
     """Return the dates on which the steps of `UniformMesh` start afresh, from maturity back to today."""
-    events, breaks = problem.schedule.event_dates, problem.rate.breaks + problem.dividend_yield.breaks
+    events = problem.schedule.event_dates
+    breaks = problem.rate.breaks + problem.dividend_yield.breaks
     return sorted([*events, *restarts(events, breaks)], reverse=True)
 
 
 ENGINES = (
     UniformMesh(),
     OnlyBeforeDividends(),
-    FaintNoise(),
+    SmallVolatility(),
     FrontFixing(),
 )

@@ -47,7 +47,7 @@ class EscrowedEuropean(Tuned):
 
 
 class _Integral(FunctionCurve):
-    """A rate of which `price_vanillas` needs only the integral, and that may jump."""
+    """A rate that is given by its integral, which may jump. `price_vanillas` needs nothing else of it."""
 
     def __init__(self, integral: Callable[[Array], Array]) -> None:
         self._integral = integral
@@ -77,8 +77,11 @@ class EscrowedAmerican(UniformMesh):
     def march(self, problem: BlackScholesProblem, spots: Array, tol: float) -> Array:
         """Return what `price_vanillas` does, for the option on Y."""
         assert isinstance(problem, EscrowedProblem)
-        side, escrow, dates = problem.option.payoff.side, float(problem.escrow(0.0)), restart_dates(problem)
-        strike, times = problem.scale - escrow, np.array(dates[::-1])
+        side = problem.option.payoff.side
+        escrow = float(problem.escrow(0.0))
+        dates = restart_dates(problem)
+        strike = problem.scale - escrow
+        times = np.array(dates[::-1])
         rises = (problem.scale - problem.escrow(times)) / (problem.scale - problem.escrow(times, before=True))
         jumps = np.append(0.0, np.log(rises).cumsum())
         # The march has one exercise value on a date. A call's is best before the dividend, and a put's after.
@@ -98,7 +101,8 @@ class EscrowedAmerican(UniformMesh):
         kept = [_kept(problem, t) for t in dates[:-1]] / rises[:0:-1]
         drops = np.column_stack([np.zeros(len(kept)), 1 - kept])
         terms = side, strike, True, problem.constant_vol, (0.0, 0.0), dates, drops
-        starts, margin = spots - escrow, 0.0 if before else _LOWER_END * tol
+        starts = spots - escrow
+        margin = 0.0 if before else _LOWER_END * tol
         if not before:
             starts = np.append(starts, _lower_probe(problem, starts.min(), escrow, margin))
         found = price_vanillas(
@@ -118,8 +122,8 @@ def _kept(problem: EscrowedProblem, date: float) -> float:
 def _lower_probe(problem: EscrowedProblem, lowest: float, escrow: float, allowed: float) -> Sequence[float]:
     """Return a further spot to price, if a put needs a wider domain than `price_vanillas` would choose.
 
-    That takes the value at the lower end to be wrong by at most the spot there. Here it leaves out the gain
-    from waiting for the dividends, which is up to the escrow.
+    `price_vanillas` assumes that the value at the lower end is wrong by at most the spot there. Here that
+    value also lacks the gain from waiting for the dividends, which is up to the escrow.
     """
     deviations = math.sqrt(2 * math.log(max(escrow / allowed, 1.0)))
     far_enough = lowest * math.exp(-deviations * problem.constant_vol * math.sqrt(problem.maturity))

@@ -17,6 +17,7 @@ from .deterministic import has_no_diffusion, price_deterministic
 from .forward import depends_on_forward, price_by_forward
 
 _NO_DIFFUSION = 1e-14
+"""A smaller σ√T changes a price only by rounding."""
 
 
 class Tuned(Engine):
@@ -52,15 +53,17 @@ class Deterministic(Tuned):
     def attempts(
         self, problem: BlackScholesProblem, states: Array, tol: float, delegate: Delegate
     ) -> Iterator[Attempt]:
-        """Yield the exact limit, unless a volatility that is a function moves some spot after all."""
+        """Yield the exact limit, unless a local volatility is positive somewhere on the spots' paths."""
         if callable(problem.model.vol) and problem.maturity:
             if not has_no_diffusion(problem, states):
                 return
             problem = problem.with_model(dataclasses.replace(problem.model, vol=0.0))
-        yield Attempt.of(without_noise(problem, states, tol, delegate))
+        yield Attempt.of(deterministic_estimate(problem, states, tol, delegate))
 
 
-def without_noise(problem: BlackScholesProblem, spots: Array, tol: float, delegate: Delegate) -> Estimate:
+def deterministic_estimate(
+    problem: BlackScholesProblem, spots: Array, tol: float, delegate: Delegate
+) -> Estimate:
     """Return the price of a spot that keeps to its forward path."""
     sensitivity = by_differences(
         problem, lambda shifted: delegate(shifted, spots, tol / 1e4).derivatives.value, tol

@@ -16,13 +16,14 @@ from .european import Europeans, price_europeans
 
 def depends_on_forward(problem: BlackScholesProblem) -> bool:
     """Tell whether drift, discounting and dividends can all be folded into the forward."""
-    cash = any(dividend.cash for dividends in problem.schedule.dividends.values() for dividend in dividends)
-    return not (cash or problem.barrier or problem.option.exercise or callable(problem.model.vol))
+    return not (problem.pays_cash or problem.barrier or problem.option.exercise or problem.has_local_vol)
 
 
 def price_by_forward(problem: BlackScholesProblem, spots: Array, tol: float) -> Estimate:
-    """Price in the frame that moves with the forward, where no drift can dominate."""
-    payoff, maturity, vol = problem.payoff, problem.maturity, problem.constant_vol
+    """Price with the forward as the state. The equation then has no drift, however small σ is."""
+    payoff = problem.payoff
+    maturity = problem.maturity
+    vol = problem.constant_vol
     growth = problem.kept_share(0.0) * math.exp(problem.log_growth(0.0, maturity))
     discount = problem.discount(0.0, maturity)
     if isinstance(payoff, StrikePayoff):
@@ -34,7 +35,8 @@ def price_by_forward(problem: BlackScholesProblem, spots: Array, tol: float) -> 
         from ..interval.domain import TruncatedDomain
         from ..interval.spectral import spectral_attempts
 
-        model, forwards = BlackScholes(rate=0.0, vol=vol), spots * growth
+        model = BlackScholes(rate=0.0, vol=vol)
+        forwards = spots * growth
         driftless = BlackScholesProblem(
             Option(payoff, maturity), model, spots[:0], np.array([problem.scale * growth])
         )

@@ -1,4 +1,4 @@
-"""Curves of rates and yields. They enter only through the forward, along which the volatility is read."""
+"""Curves of rates and yields. They enter only through the forward, which maps y to the spot."""
 
 import numpy as np
 from numpy.polynomial import chebyshev

@@ -1,4 +1,4 @@
-"""The engine that first shows a local volatility to be smooth, and then solves on a few cells."""
+"""The engine that checks that a local volatility is smooth, and then solves on a few cells."""
 
 import math
 from collections.abc import Iterator
@@ -22,17 +22,21 @@ from .levels import solve_level
 from .smoothness import Smoothness, Survey
 from .steps import LONG, NOISE_GAIN, SHORT, Steps
 
-# Shares of the tolerance: for each end of the domain, for each of four misfits, and for everything.
-_TRUNCATION, _MISFIT, _WHOLE = 0.1, 0.1, 0.9
 # All are empirical.
+_TRUNCATION, _MISFIT, _WHOLE = 0.1, 0.1, 0.9
+"""The shares of the tolerance for each end of the domain, for each polynomial's misfit, and for the sum."""
 _LEAST_DEVIATION, _MOST_DEVIATION = 1e-4, 2.5
+"""The range of σ√T that this engine takes."""
 _FIRST_DIGITS, _DIGITS_PER_LEVEL = 5.2, 1.7
+"""The digits that the first level is expected to give, and those that each further level adds."""
 _DOMAIN_DEVIATIONS = 12.0
+"""The usual width of the domain, in standard deviations."""
 _LOOSEST = 1e-4
-"""Of the time value. A looser tolerance would save little, and would let rough surfaces pass."""
+"""The loosest tolerance, as a share of the time value. A looser one would let rough surfaces pass."""
 _MOST_BREAKS = 40
+"""The most breaks of the curves. Each one repeats the steps."""
 _STEEPEST = 3.0
-"""The change of log σ² over a standard deviation of log S, if it is smooth."""
+"""The most that log σ² of a smooth surface changes over a standard deviation of log S."""
 _ROUNDING = 2e-12
 _PER_VARIANCE = 0.5
 """A bound on the change of the price with log σ², as a share of the time value."""
@@ -45,7 +49,8 @@ class SmoothLocalVol(Engine):
         """Tell whether the contract is that plain, and any curves have few breaks."""
         if type(problem) is not BlackScholesProblem or not callable(problem.model.vol):
             return False
-        payoff, option = problem.payoff, problem.option
+        payoff = problem.payoff
+        option = problem.option
         return (
             not (option.exercise or problem.barrier or problem.schedule.dividends)
             and type(payoff) in PAYOFFS.values()
@@ -58,7 +63,8 @@ class SmoothLocalVol(Engine):
         self, problem: BlackScholesProblem, states: Array, tol: float, delegate: Delegate
     ) -> Iterator[Attempt]:
         """Yield a price that meets the tolerance, or none."""
-        frame, spots = Frame(problem), np.ascontiguousarray(states)
+        frame = Frame(problem)
+        spots = np.ascontiguousarray(states)
         try:
             # Samples may be anything; those that are not positive and finite fail the checks.
             with np.errstate(all="ignore"):
@@ -79,16 +85,18 @@ def _levels() -> list[tuple[int, Steps]]:
 
 
 class _Plan(NamedTuple):
-    """What the survey of a smooth problem leaves for the levels. Amounts of money are undiscounted.
+    """What the levels need to know of a smooth problem. Amounts of money are undiscounted.
 
     Attributes
     ----------
     size, per_variance : float
-        Bounds on the far field's error at a return to the strike, and on the price's derivative in log σ².
-    starts, exponent
-        The y of the outermost spots, and minus the logarithm of the chance of a round trip that is allowed.
+        Bounds on the far field's error, and on the price's derivative in log σ².
+    starts : pair of float
+        The y of the lowest and of the highest spot.
+    exponent : float
+        A path may go to an end of the domain, and from there to the strike, with a chance of e^−exponent.
     misfit : float
-        The share of σ² by which the levels may be misled.
+        A bound on the relative error in σ² from detail that the levels do not resolve.
     dates : ndarray or None
         The shares of the maturity between which the curves are smooth, if they have breaks.
     """
@@ -110,7 +118,8 @@ def _plan(frame: Frame, spots: Array, tol: float) -> _Plan | None:
     if not _LEAST_DEVIATION < survey.deviation < _MOST_DEVIATION:
         return None
     jump, slope = abs(sum(frame.line)), abs(frame.line[1])
-    size, time_value = jump + slope, jump + slope * min(survey.deviation, 1.0)
+    size = jump + slope
+    time_value = jump + slope * min(survey.deviation, 1.0)
     tol = _WHOLE * min(tol / frame.discount, _LOOSEST * time_value)
     if not tol > 2 * _ROUNDING * size:
         return None
@@ -128,7 +137,8 @@ def _plan(frame: Frame, spots: Array, tol: float) -> _Plan | None:
         dates = times / frame.maturity if len(times) > 2 else None
 
     lowest, highest = (spots[0], spots[0]) if len(spots) == 1 else (spots.min(), spots.max())
-    starts, exponent = (frame.position(lowest), frame.position(highest)), math.log(size / (_TRUNCATION * tol))
+    starts = (frame.position(lowest), frame.position(highest))
+    exponent = math.log(size / (_TRUNCATION * tol))
     domain = frame.domain(starts, survey.deviation, exponent)
     if domain is None or (smoothness := survey.across(domain, allowed)) is None:
         return None
@@ -144,12 +154,13 @@ def _plan(frame: Frame, spots: Array, tol: float) -> _Plan | None:
 def _refine(frame: Frame, spots: Array, plan: _Plan) -> Estimate | None:
     """Raise the degree and the steps until the errors together meet the tolerance, or stop falling."""
     first = math.ceil((math.log10(plan.per_variance / plan.tol) - _FIRST_DIGITS) / _DIGITS_PER_LEVEL)
-    coarse, before = None, math.inf
+    coarse = None
+    before = math.inf
     for degree, even in _levels()[max(first, 0) :]:
         steps = even if plan.dates is None else even.between(plan.dates)
         y, vols, series = solve_level(frame, plan.edges, degree, steps)
         if coarse is not None:
-            # The level's own samples had no part in the choice of the domain.
+            # Check the domain with this level's samples of σ, which played no part in choosing it.
             chance = kernels.round_trip.round_trip_chance(y, vols, plan.starts, frame.maturity, plan.exponent)
             missed = plan.misfit + plan.smoothness.missed_by(steps)
             change = kernels.extrapolated_euler.series_distance(series[0], coarse)

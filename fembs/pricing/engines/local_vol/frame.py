@@ -1,4 +1,4 @@
-"""A contract as seen from the forward, and the domain and the cells that it calls for.
+"""The problem in the logarithm of the forward, with its domain and its cells.
 
 With y = log(F/K), where F is the forward to expiry, the undiscounted price obeys u_τ = ½σ² (u_yy − u_y).
 """
@@ -14,6 +14,7 @@ from ....stepping import kernels
 from ....util.arrays import Array
 from ....util.functions import sample_grid
 
+# A coarse grid in y and in time from which the domain is chosen. It is tried at each of these half-widths.
 _PILOT_POINTS = np.arange(-20, 21) / 20
 _PILOT_TIMES = np.array([0.004, 0.1, 0.3, 0.5, 0.7, 0.9, 0.996])[:, None]
 _PILOT_DEVIATIONS = 8.0, 20.0, 50.0
@@ -49,9 +50,12 @@ class Frame:
 
     def __init__(self, problem: BlackScholesProblem) -> None:
         assert isinstance(problem.payoff, StrikePayoff)
-        self.problem, self.strike, self.maturity = problem, problem.scale, problem.maturity
+        self.problem = problem
+        self.strike = problem.scale
+        self.maturity = problem.maturity
         self._vol: Any = problem.model.vol
-        self._side, (cash, shares) = problem.payoff.side, problem.payoff.line
+        self._side = problem.payoff.side
+        cash, shares = problem.payoff.line
         self.line = float(cash), shares * self.strike
         self._growth = float(problem.log_growth(0.0, self.maturity))
         self.per_spot = math.exp(self._growth) / self.strike
@@ -81,7 +85,7 @@ class Frame:
         return self.vols_at_spots(np.exp(y + shift), shares)
 
     def domain(self, starts: tuple[float, float], deviation: float, exponent: float) -> Domain | None:
-        """Choose ends by way of which a path from the `starts` gets to the strike with a chance e^−exponent.
+        """Choose the ends. A path from `starts` reaches one, and then the strike, with a chance e^−exponent.
 
         `deviation` is σ√T at the strike. There is no such domain if the volatility grows too fast.
         """

@@ -43,7 +43,7 @@ class Level(NamedTuple):
 
 
 def solve_level(frame: Frame, edges: Array, degree: int, steps: Steps) -> Level:
-    """March the payoff's line below the strike, which is bounded, on the cells between `edges`."""
+    """Solve on the cells between `edges`, for the payoff a + b eʸ below the strike, which is bounded."""
     y = _to_nodes(degree, len(edges) - 1).dot(edges)
     vols = frame.vols(y, steps.times)
     series = kernels.extrapolated_euler.march_extrapolated(

@@ -1,6 +1,6 @@
-"""The evidence that a volatility is smooth: dense samples along lines, beside polynomials through a few.
+"""The check that a volatility is smooth: dense samples are compared with a polynomial through a few.
 
-The lines are as many and as dense as those of the general engine, so the same features are sure to be seen.
+The samples are as dense as those of the general engine, so the same features are sure to be seen.
 """
 
 import math
@@ -43,7 +43,7 @@ class Smoothness(NamedTuple):
     Attributes
     ----------
     misfit : float
-        The share of σ² by which the solver may be misled by what no polynomial holds.
+        A bound on the relative error in σ² from the detail that the polynomials miss.
     cell : float
         The widest cell on which σ² is a polynomial of moderate degree.
     variances : ndarray
@@ -62,7 +62,7 @@ class Smoothness(NamedTuple):
 
 @cache
 def _interpolation(samples: int, degree: int) -> tuple[Array, Array, Array]:
-    """Pick the samples nearest to Chebyshev's points; return them, the map to a series, and the cardinals."""
+    """Return the samples nearest to Chebyshev's points, the map to a series, and the Lagrange basis."""
     picks = np.rint((samples - 1) * (1 - np.cos(np.linspace(0, np.pi, degree + 1))) / 2).astype(int)
     at_samples = chebyshev.chebvander(np.linspace(-1, 1, samples), degree)
     to_series = np.linalg.inv(at_samples[picks])
@@ -88,7 +88,7 @@ def _in_time(vols: Array, allowed: float) -> tuple[float, int]:
 
 
 class Survey:
-    """The sampling of one volatility. It starts at the strike, where most rough ones give themselves away.
+    """The sampling of one volatility. It starts at the strike, where most rough ones can be rejected.
 
     Attributes
     ----------
@@ -103,13 +103,15 @@ class Survey:
         self.deviation = math.sqrt(some.dot(some) / len(some) * frame.maturity)
 
     def misfit_at_strike(self, allowed: float) -> float:
-        """Return the misfit in time at the strike, which is sought no lower than `allowed`."""
+        """Return the misfit in time at the strike, at the lowest degree that brings it within `allowed`."""
         return _in_time(self._at_strike, allowed)[0]
 
     def across(self, domain: Domain, allowed: float) -> Smoothness | None:
-        """Sample the spots that a domain sweeps; return nothing unless the misfit is `allowed`."""
-        frame, (least, most) = self._frame, self._frame.growth_range()
-        low, width = math.log(frame.strike) + domain.low - most, domain.high - domain.low + most - least
+        """Sample the spots that a domain covers at any time. Return None if the misfit exceeds `allowed`."""
+        frame = self._frame
+        least, most = self._frame.growth_range()
+        low = math.log(frame.strike) + domain.low - most
+        width = domain.high - domain.low + most - least
         deviations = width / domain.deviation
         if LINES_PER_DEVIATION * deviations > _MOST_LINES:
             return None

@@ -8,14 +8,14 @@ from numpy.polynomial import chebyshev
 from ....pde.sampling import JUST_AFTER_TODAY
 from ....util.arrays import Array
 
-# The substeps in which each vector lane crosses a step. Bulirsch's sequences share many of their times, and
-# amplify noise far less than a short one does.
+# Each vector lane crosses a step in one of these numbers of substeps. In Bulirsch's sequence many substeps
+# end at the same time, and the extrapolation amplifies noise far less than with `SHORT`.
 SHORT = 1, 2, 3, 4, 5, 6, 8, 10
 BULIRSCH = 1, 2, 3, 4, 6, 8, 12, 16
 LONG = 2, 3, 4, 6, 8, 12, 16, 24
 
 NOISE_GAIN = 92.0
-"""Derived: the sum of the absolute weights of `BULIRSCH` and of `LONG` is less."""
+"""A bound on the sum of the absolute extrapolation weights of `BULIRSCH` and of `LONG`. It is derived."""
 
 
 class Steps:
@@ -44,9 +44,12 @@ class Steps:
 
     def between(self, dates: Array) -> "Steps":
         """Return these steps repeated between each two dates, which rise from 0 to 1."""
-        repeated, starts, widths = copy.copy(self), dates[-2::-1, None], np.diff(dates)[::-1, None]
+        repeated = copy.copy(self)
+        starts = dates[-2::-1, None]
+        widths = np.diff(dates)[::-1, None]
         repeated.times = np.maximum(starts + widths * self.times[:, 0], JUST_AFTER_TODAY).reshape(-1, 1)
-        repeated.lengths, repeated.weights = (widths * self.lengths).ravel(), (widths * self.weights).ravel()
+        repeated.lengths = (widths * self.lengths).ravel()
+        repeated.weights = (widths * self.weights).ravel()
         repeated._moments = {}
         return repeated
 
