@@ -46,6 +46,7 @@ OTHER_LINES = [
     "reproduce bernstein --plot figures",
     "samples .",
     "book examples/book.csv --tol 1e-3 --out priced.csv.gz",
+    "book examples/chain.csv --implied --today 18.12.2026 --set spot=100.25 --set rate=4%",
     f"solve {PUT} --vol 0.15 --mesh meshes/graded.msh",
 ]
 used = set()

@@ -55,7 +55,8 @@ def command(
     Examples:
       fembs samples .
       fembs book examples/book.csv --tol 1e-4 --out priced.csv
-      fembs book examples/chain.csv --implied --today 2026-12-18 --set spot=100.25 --set rate=0.04
+      fembs book examples/chain.csv --implied --today 2026-12-18 \\
+        --set spot=100.25 --set rate=0.04 --set exercise=american
     """  # noqa: D301
     # An empty book has the options checked before any file is read.
     price_book(dict.fromkeys(REQUIRED, ()), tol=tol, threads=threads)

@@ -51,6 +51,7 @@ def test_kinds_of_date(expiry):
         ),
         ("dividends", f"{pd.Timestamp(EXPIRY)}:1", "0.2:1"),
         ("dividends", "2027-01-01:1", ""),
+        ("dividends", "2027-03-15:1,2027-05-27:2", "0.2:1 0.4:2"),
         ("exercise_dates", [date(2026, 1, 1), TODAY, pd.Timestamp(EXPIRY)], "0.0 0.2"),
         ("exercise_start", date(2026, 1, 1), "0"),
         ("barrier_dates", "1 Dec 2026 | 15 Mar 2027", "0.2"),

@@ -35,6 +35,8 @@ _DROP_NUMBERS = str.maketrans("", "", "0 .,:%eE+-")
 _DATE_SHAPES = ("0-0", ".0.", ".00.", ". 0", " 00000")
 # The time of a printed timestamp, whose colons would be taken for those of a dividend.
 _TIME_OF_DAY = re.compile(r"(?<=\d{4}-\d\d-\d\d)[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?")
+# Elsewhere a comma may be a decimal mark.
+_COMMA_BEFORE_DATE = re.compile(r",(?=\d{4}-\d\d-\d\d)")
 _AMOUNT_AND_NEXT_TIME = re.compile(r" ?([^ ;|]*?),?(?:[ ;|]+(.*))?")
 
 
@@ -106,7 +108,7 @@ def in_years(given: Mapping[Hashable, Any]) -> InYears:
 
 def entries(name: str, cell: str) -> list[tuple[str, str]]:
     """Split a cell of one of the `SCHEDULES` into times or dates, each with any ":AMOUNT" that follows it."""
-    cell = _TIME_OF_DAY.sub("", " ".join(cell.split()))
+    cell = _COMMA_BEFORE_DATE.sub(" ", _TIME_OF_DAY.sub("", " ".join(cell.split())))
     if name != "dividends":
         # A date may have spaces within it, if semicolons or bars part it from the next.
         parts = [part.strip() for part in re.split("[;|]", cell)]
@@ -153,6 +155,7 @@ def _convert(
 
     @functools.cache
     def day(column: str, text: str) -> date:
+        # NumPy writes a missing date as NaT.
         if text in ("", "NaT"):
             raise ValueError(f"{column} is missing")
         try:
