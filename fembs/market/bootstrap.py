@@ -8,13 +8,18 @@ import numpy as np
 
 from ..util.arrays import Array
 from . import black
-from .expiry_fit import Expiry, ExpiryFit
+from .expiry import Expiry
+from .objective import ExpiryTerm, Objective
 from .smile import Smile, basis_functions
 from .time_value import TimeValueEquation
 
 # The constants are empirical.
-_LEVELS = (4, 7), (6, 10), (9, 13), (13, 16)
-"""The degree of the elements, and the number of points on the contour."""
+_DEGREES = 4, 6, 9, 13
+_LEAST_POINTS, _POINTS_PER_DEVIATION, _FEWER_POINTS = 7, 3.0, 5.0
+"""The contour needs more points for a quote far from the money, whose price is a small difference."""
+_MOST_SOLVES, _MOST_JOINT_SOLVES, _MOST_JOINT_UNKNOWNS = 60, 20, 250
+_CLOSE = 1e-4
+"""The mean vol error below which expiries are not fitted together. Vols are usually quoted to this unit."""
 _AGREEMENT = 2e-5
 """The difference in a vol, between two levels, at which the coarser one is good enough to fit on."""
 _CELL_IN_DEVIATIONS, _CELL_IN_KNOTS, _CELL_GROWTH = 0.4, 1.0, 0.5
@@ -25,31 +30,59 @@ _REACH_IN_DEVIATIONS, _LONGEST_REACH = 40.0, 18.0
 def fit_expiries(expiries: Sequence[Expiry], smoothing: float) -> tuple[list[Smile], Array]:
     """Return each period's smile, and the implied vols that the smiles give at the quotes."""
     nodes = _mesh(expiries)
-    equations = (TimeValueEquation(nodes, *level) for level in _LEVELS)
-    unknowns: list[Array] = []
+    quoted = np.concatenate([expiry.vols for expiry in expiries])
+    farthest = max(np.abs(expiry.x / expiry.vols).max() / math.sqrt(expiry.maturity) for expiry in expiries)
+    points = max(_LEAST_POINTS, math.ceil(_POINTS_PER_DEVIATION * farthest - _FEWER_POINTS))
+    equations = (TimeValueEquation(nodes, degree, points + 2 * level) for level, degree in enumerate(_DEGREES))
+    unknowns: dict[Expiry, Array] = {}
     for equation, finer in itertools.pairwise(equations):
-        smiles, unknowns = _bootstrap(expiries, equation, smoothing, unknowns)
+        smiles = _fit_on(equation, expiries, smoothing, unknowns)
         vols, checked = (_implied_vols(expiries, smiles, each) for each in (equation, finer))
-        difference = np.abs(vols - checked)
-        errors = np.abs(checked - np.concatenate([expiry.vols for expiry in expiries]))
-        if (difference <= _AGREEMENT + errors / 10).all():
+        if (np.abs(vols - checked) <= _AGREEMENT + np.abs(checked - quoted) / 10).all():
             break
     return smiles, checked
 
 
-def _bootstrap(
-    expiries: Sequence[Expiry], equation: TimeValueEquation, smoothing: float, guesses: Sequence[Array]
-) -> tuple[list[Smile], list[Array]]:
-    smiles, solutions = [], []
+def _fit_on(
+    equation: TimeValueEquation, expiries: Sequence[Expiry], smoothing: float, unknowns: dict[Expiry, Array]
+) -> list[Smile]:
+    """Fit each expiry in turn, and then each group together if that has left large errors.
+
+    `unknowns` has those of a coarser level, if there was one, and is updated.
+    """
+    smiles, earlier = [], None
     time_value = np.zeros(len(equation.points))
-    for index, expiry in enumerate(expiries):
-        fit = ExpiryFit(expiry, equation, time_value, smoothing)
-        earlier = expiries[index - 1] if index else None
-        unknowns = fit.solve(guesses[index] if guesses else fit.first_guess(earlier))
-        time_value = fit.period(unknowns).time_value
-        smiles.append(fit.smile(unknowns))
-        solutions.append(unknowns)
-    return smiles, solutions
+    for group in _groups(expiries):
+        terms = [ExpiryTerm(expiry, equation, smoothing) for expiry in group]
+        together = Objective(terms, equation, time_value)
+        if group[0] not in unknowns or _is_close(together, np.concatenate([unknowns[each] for each in group])):
+            for term in terms:
+                alone = Objective([term], equation, time_value)
+                guess = unknowns[term.expiry] if term.expiry in unknowns else term.first_guess(earlier)
+                unknowns[term.expiry] = alone.minimise(guess, _MOST_SOLVES)
+                time_value = alone.periods(unknowns[term.expiry])[0].time_value
+                earlier = term.expiry
+        joined = np.concatenate([unknowns[expiry] for expiry in group])
+        if not _is_close(together, joined):
+            joined = together.minimise(joined, _MOST_JOINT_SOLVES)
+            unknowns.update(zip(group, together.split(joined), strict=True))
+        time_value = together.periods(joined)[-1].time_value
+        smiles += [term.smile(unknowns[term.expiry]) for term in terms]
+    return smiles
+
+
+def _is_close(objective: Objective, unknowns: Array) -> bool:
+    return np.abs(objective.errors(unknowns)[0]).mean() <= _CLOSE
+
+
+def _groups(expiries: Sequence[Expiry]) -> list[list[Expiry]]:
+    """Split the expiries into runs that have few enough unknowns to be fitted together."""
+    groups: list[list[Expiry]] = [[]]
+    for expiry in expiries:
+        if sum(len(each.knots) - 2 for each in [*groups[-1], expiry]) > _MOST_JOINT_UNKNOWNS:
+            groups.append([])
+        groups[-1].append(expiry)
+    return groups
 
 
 def _implied_vols(expiries: Sequence[Expiry], smiles: Sequence[Smile], equation: TimeValueEquation) -> Array:

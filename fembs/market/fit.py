@@ -15,7 +15,7 @@ from ..util import checks, limits
 from ..util.arrays import Array
 from .arbitrage import find_arbitrage
 from .bootstrap import fit_expiries
-from .expiry_fit import Expiry
+from .expiry import Expiry
 from .quotes import Quotes, read_quotes
 from .surface import ForwardCurve, LocalVolSurface
 

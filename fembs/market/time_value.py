@@ -91,13 +91,20 @@ class TimeValueEquation:
         solutions = lapack.zgbtrs(factors, degree, degree, residual, pivots)[0].reshape(diagonals.shape)
         return Period(start + (self._weights @ solutions).real, factors, pivots, diagonals * solutions)
 
-    def tangent(self, period: Period, directions: Array) -> Array:
-        """Return the exact derivatives of the discrete w at the period's end, along changes of log σ.
+    def tangent(self, period: Period, at_start: Array, directions: Array) -> Array:
+        """Return the exact derivatives of the discrete w at the period's end, with a column for each change.
 
-        `directions` and the result have a row for each point and a column for each change. Since
-        δM = −2 δ(log σ) M, the tangent equation is (zM/h + A) δy = 2 δ(log σ) (zM/h) y.
+        The first columns carry on the changes δw `at_start`, and the others answer the changes δ(log σ) in
+        `directions`. Since δM = −2 δ(log σ) M, the tangent equation is
+
+            (zM/h + A) δy = 2 δ(log σ) (zM/h) y − A δw(0).
         """
-        degree, count = self._elements.degree, directions.shape[1]
-        sources = (2 * directions.T[:, None, :] * period.inertia).reshape(count, -1)
-        changes = lapack.zgbtrs(period.factors, degree, degree, sources.T, period.pivots, overwrite_b=True)[0]
-        return (self._weights @ changes.T.reshape(count, *period.inertia.shape)).real.T
+        degree, carried = self._elements.degree, at_start.shape[1]
+        sources = np.empty((carried + directions.shape[1], *period.inertia.shape), dtype=complex)
+        sources[:carried] = -(self._operator @ at_start).T[:, None, :]
+        sources[carried:] = 2 * directions.T[:, None, :] * period.inertia
+        columns = sources.reshape(len(sources), -1).T
+        solved = lapack.zgbtrs(period.factors, degree, degree, columns, period.pivots, overwrite_b=True)[0]
+        changes = (self._weights @ solved.T.reshape(sources.shape)).real.T
+        changes[:, :carried] += at_start
+        return changes
