@@ -6,7 +6,7 @@ Everything is in units of the forward F and undiscounted: x = log(K/F), and the 
 import math
 
 import numpy as np
-from scipy.special import log_ndtr
+import scipy
 
 from ..util.arrays import Array
 
@@ -17,8 +17,8 @@ _BISECTIONS = 52
 def log_time_value(x: Array, deviation: Array) -> Array:
     """Return the logarithm of the price of the option that is out of the money, without underflow."""
     distance = np.abs(x)
-    received = log_ndtr(-distance / deviation + deviation / 2)
-    paid = distance + log_ndtr(-distance / deviation - deviation / 2)
+    received = scipy.special.log_ndtr(-distance / deviation + deviation / 2)
+    paid = distance + scipy.special.log_ndtr(-distance / deviation - deviation / 2)
     with np.errstate(divide="ignore"):
         return np.minimum(x, 0) + received + np.log(-np.expm1(np.minimum(paid - received, 0)))
 

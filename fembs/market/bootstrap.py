@@ -9,8 +9,9 @@ import numpy as np
 from ..util.arrays import Array
 from . import black
 from .expiry import Expiry
+from .gauss_newton import minimise
 from .objective import ExpiryTerm, Objective
-from .smile import Smile, basis_functions
+from .smile import Smile
 from .time_value import TimeValueEquation
 
 # The constants are empirical.
@@ -20,7 +21,7 @@ _LEAST_POINTS, _POINTS_PER_DEVIATION, _FEWER_POINTS = 7, 3.0, 5.0
 _MOST_SOLVES, _MOST_JOINT_SOLVES, _MOST_JOINT_UNKNOWNS = 60, 20, 250
 _CLOSE = 1e-4
 """The mean vol error below which expiries are not fitted together. Vols are usually quoted to this unit."""
-_AGREEMENT = 2e-5
+_AGREEMENT = 4e-5
 """The difference in a vol, between two levels, at which the coarser one is good enough to fit on."""
 _CELL_IN_DEVIATIONS, _CELL_IN_KNOTS, _CELL_GROWTH = 0.4, 1.0, 0.5
 _MOST_CELLS = 300
@@ -30,10 +31,12 @@ _REACH_IN_DEVIATIONS, _LONGEST_REACH = 40.0, 18.0
 def fit_expiries(expiries: Sequence[Expiry], smoothing: float) -> tuple[list[Smile], Array]:
     """Return each period's smile, and the implied vols that the smiles give at the quotes."""
     nodes = _mesh(expiries)
-    quoted = np.concatenate([expiry.vols for expiry in expiries])
+    quoted = np.concatenate([expiry.vols[expiry.quoted] for expiry in expiries])
     farthest = max(np.abs(expiry.x / expiry.vols).max() / math.sqrt(expiry.maturity) for expiry in expiries)
     points = max(_LEAST_POINTS, math.ceil(_POINTS_PER_DEVIATION * farthest - _FEWER_POINTS))
-    equations = (TimeValueEquation(nodes, degree, points + 2 * level) for level, degree in enumerate(_DEGREES))
+    equations = (
+        TimeValueEquation(nodes, degree, points + 2 * level) for level, degree in enumerate(_DEGREES)
+    )
     unknowns: dict[Expiry, Array] = {}
     for equation, finer in itertools.pairwise(equations):
         smiles = _fit_on(equation, expiries, smoothing, unknowns)
@@ -55,24 +58,24 @@ def _fit_on(
     for group in _groups(expiries):
         terms = [ExpiryTerm(expiry, equation, smoothing) for expiry in group]
         together = Objective(terms, equation, time_value)
-        if group[0] not in unknowns or _is_close(together, np.concatenate([unknowns[each] for each in group])):
+        if group[0] not in unknowns or together.mean_error(_joined(unknowns, group)) <= _CLOSE:
             for term in terms:
                 alone = Objective([term], equation, time_value)
                 guess = unknowns[term.expiry] if term.expiry in unknowns else term.first_guess(earlier)
-                unknowns[term.expiry] = alone.minimise(guess, _MOST_SOLVES)
+                unknowns[term.expiry] = minimise(alone, guess, _MOST_SOLVES)
                 time_value = alone.periods(unknowns[term.expiry])[0].time_value
                 earlier = term.expiry
-        joined = np.concatenate([unknowns[expiry] for expiry in group])
-        if not _is_close(together, joined):
-            joined = together.minimise(joined, _MOST_JOINT_SOLVES)
+        joined = _joined(unknowns, group)
+        if together.mean_error(joined) > _CLOSE:
+            joined = minimise(together, joined, _MOST_JOINT_SOLVES)
             unknowns.update(zip(group, together.split(joined), strict=True))
         time_value = together.periods(joined)[-1].time_value
         smiles += [term.smile(unknowns[term.expiry]) for term in terms]
     return smiles
 
 
-def _is_close(objective: Objective, unknowns: Array) -> bool:
-    return np.abs(objective.errors(unknowns)[0]).mean() <= _CLOSE
+def _joined(unknowns: dict[Expiry, Array], group: Sequence[Expiry]) -> Array:
+    return np.concatenate([unknowns[expiry] for expiry in group])
 
 
 def _groups(expiries: Sequence[Expiry]) -> list[list[Expiry]]:
@@ -88,12 +91,13 @@ def _groups(expiries: Sequence[Expiry]) -> list[list[Expiry]]:
 def _implied_vols(expiries: Sequence[Expiry], smiles: Sequence[Smile], equation: TimeValueEquation) -> Array:
     time_value, prices = np.zeros(len(equation.points)), []
     for expiry, smile in zip(expiries, smiles, strict=True):
-        vols = np.exp(basis_functions(smile.knots, equation.points) @ smile.coefficients)
+        vols = smile.vols(equation.points)
         time_value = equation.advance(time_value, vols, expiry.maturity - expiry.start).time_value
         prices.append(equation.values_at(expiry.x) @ time_value)
     x = np.concatenate([expiry.x for expiry in expiries])
     maturities = np.concatenate([np.full(len(expiry.x), expiry.maturity) for expiry in expiries])
-    return black.implied_deviation(x, np.concatenate(prices)) / np.sqrt(maturities)
+    quoted = np.concatenate([expiry.quoted for expiry in expiries])
+    return (black.implied_deviation(x, np.concatenate(prices)) / np.sqrt(maturities))[quoted]
 
 
 def _mesh(expiries: Sequence[Expiry]) -> Array:

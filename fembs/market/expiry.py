@@ -16,13 +16,20 @@ _WING_KNOTS = np.array([0.6, 1.4, 2.4])
 
 @dataclass(frozen=True, eq=False)
 class Expiry:
-    """The quotes of one maturity, in order of their log moneyness x, and the start of its period."""
+    """The quotes of one maturity, in order of their log moneyness x, and the start of its period.
+
+    Attributes
+    ----------
+    quoted : ndarray
+        Which entries are real quotes. The others fill gaps between them.
+    """
 
     start: float
     maturity: float
     x: Array
     vols: Array
     weights: Array
+    quoted: Array
 
     def quoted_vol(self, x: Array) -> Array:
         """Interpolate the quotes."""

@@ -1,8 +1,7 @@
 """`fit_local_vol`: from quoted volatilities to a local volatility surface."""
 
 import math
-from collections.abc import Callable, Hashable
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,13 +10,15 @@ from ..models.black_scholes.model import BlackScholes
 from ..pde.curves import curve
 from ..pricing.book.blas import one_blas_thread
 from ..pricing.book.tables import table_columns
-from ..util import checks, limits
+from ..util import checks
 from ..util.arrays import Array
 from .arbitrage import find_arbitrage
 from .bootstrap import fit_expiries
 from .expiry import Expiry
+from .gaps import with_gaps_filled
 from .quotes import Quotes, read_quotes
 from .surface import ForwardCurve, LocalVolSurface
+from .terms import Rate, market_of
 
 _MOST_DEVIATIONS = 7.2
 """So many deviations σ√T from the forward, a time value is about 1e-13 of that at the money."""
@@ -25,11 +26,14 @@ _LARGEST_DEVIATION = 8.0
 """At this σ√T a call is worth the spot but for 6e-5, and its price no longer shows its vol."""
 _FORWARD_ACCURACY, _MOST_HALVINGS = 1e-5, 12
 
-Rate = float | Callable[..., Any]
-
 
 def fit_local_vol(
-    quotes: object, *, spot: float, rate: Rate = 0.0, dividend_yield: Rate = 0.0, smoothing: float = 1.0
+    quotes: object,
+    *,
+    spot: float | None = None,
+    rate: Rate | None = None,
+    dividend_yield: Rate | None = None,
+    smoothing: float = 1.0,
 ) -> LocalVolSurface:
     """Fit a local volatility σ(S, t) to the implied volatilities of European options.
 
@@ -43,10 +47,11 @@ def fit_local_vol(
         `price_book`; at most 20,000 rows and 250 maturities. A column ``weight`` multiplies each row's
         squared error. The result of `implied_book` serves as it is: rows whose ``status`` says that they have
         no vol are left out, and so is the one in the money where ``payoff`` shows a call and a put.
-    spot : float
-        Today's spot, in money.
-    rate, dividend_yield : float, Curve or callable
-        As for `BlackScholes`. Price with the same ones afterwards.
+    spot : float, optional
+        Today's spot, in money. It is needed unless the table has a column of that name.
+    rate, dividend_yield : float, Curve or callable, optional
+        As for `BlackScholes`; price with the same ones afterwards. The default is the table's column of that
+        name, as zero rates, or else 0.
     smoothing : float
         A factor on the penalty, from 1e-4 to 1e8. More gives a smoother surface and larger errors.
 
@@ -59,15 +64,12 @@ def fit_local_vol(
 
 
 def fit_quotes(
-    quotes: Quotes, spot: float, rate: Rate, dividend_yield: Rate, smoothing: float
+    quotes: Quotes, spot: float | None, rate: Rate | None, dividend_yield: Rate | None, smoothing: float
 ) -> LocalVolSurface:
     """Fit a surface to quotes that are read already."""
-    spot = checks.number("spot", spot, above=0, at_most=limits.MAX_LEVEL)
     smoothing = checks.number("smoothing", smoothing, at_least=1e-4, at_most=1e8)
-    market = BlackScholes(rate=rate, dividend_yield=dividend_yield, vol=0.0)
-    status = quotes.left_out.copy()
-    if not (readable := status == "").any():
-        raise InputError("every quote has the weight 0; give some a positive weight")
+    spot, market = market_of(quotes, spot, rate, dividend_yield)
+    status, readable = quotes.left_out.copy(), quotes.usable
     log_forward, forward = _forwards(market, spot, float(quotes.maturity[readable].max()))
     x = np.full(len(status), np.nan)
     x[readable] = np.log(quotes.strike[readable]) - log_forward(quotes.maturity[readable])
@@ -76,19 +78,19 @@ def fit_quotes(
     rows = np.flatnonzero(status == "")
     rows = rows[np.lexsort((x[rows], quotes.maturity[rows]))]
     maturities, firsts = np.unique(quotes.maturity[rows], return_index=True)
-    mean_weight = quotes.weight[rows].mean()
+    weights = quotes.weight / quotes.weight[rows].mean()
     expiries = [
-        Expiry(start, maturity, x[some], quotes.vol[some], quotes.weight[some] / mean_weight)
+        Expiry(start, maturity, x[some], quotes.vol[some], weights[some], some >= 0)
         for start, maturity, some in zip(
             [0.0, *maturities], maturities, np.split(rows, firsts[1:]), strict=False
         )
     ]
     fitted, arbitrage = np.full(len(status), np.nan), np.full(len(status), "", dtype=object)
     with one_blas_thread():
-        smiles, fitted[rows] = fit_expiries(expiries, smoothing)
+        smiles, fitted[rows] = fit_expiries(with_gaps_filled(expiries), smoothing)
     arbitrage[rows] = find_arbitrage(quotes.strike[rows], quotes.maturity[rows], x[rows], quotes.vol[rows])
     status[rows] = np.where(np.isnan(fitted[rows]), "the surface's price is too small to show its vol", "ok")
-    report: dict[Hashable, Array] = {
+    report: dict[str, Array] = {
         "strike": quotes.strike,
         "maturity": quotes.maturity,
         "vol": quotes.vol,

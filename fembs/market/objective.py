@@ -5,12 +5,12 @@ pseudo-Huber loss. The second sum is over the smiles: ℓ is log σ, whose deriv
 differences of its coefficients, and ξ is the log moneyness in deviations σ√T.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import least_squares
 
 from ..util.arrays import Array
 from . import black
@@ -21,13 +21,9 @@ from .time_value import Period, TimeValueEquation
 # The constants are empirical.
 _LOG_RANGE = math.log(10)
 """The local volatility stays within this factor of the quoted one nearby, whatever the quotes demand."""
-_OUTLIER = 3e-4
-"""The vol error beyond which a quote's loss grows linearly, so that a bad one spares its neighbours."""
 _CURVATURE_WEIGHT, _SLOPE_WEIGHT = 2e-10, 2e-9
 _NOISE = 1e-16
 """The time value, in deviations, below which a computed one is rounding error."""
-_LEAST_GAIN = 2e-3
-"""The iteration stops when the objective falls by less than this share."""
 
 
 class ExpiryTerm:
@@ -38,16 +34,15 @@ class ExpiryTerm:
 
     Attributes
     ----------
-    roughness : ndarray
-        The matrix R for which the penalty is |Rθ|².
-    to_quotes : ndarray
-        Takes the forward equation's unknowns to the time values at the quotes.
+    penalty : ndarray
+        The matrix P for which the penalty on roughness is θᵀPθ.
     """
 
     def __init__(self, expiry: Expiry, equation: TimeValueEquation, smoothing: float) -> None:
         self.expiry = expiry
-        self.roughness = math.sqrt(smoothing) * _roughness(centres(expiry.knots) / expiry.deviation)
-        self.to_quotes = equation.values_at(expiry.x)
+        self.penalty = smoothing * _roughness(centres(expiry.knots) / expiry.deviation)
+        self._to_quotes = equation.values_at(expiry.x)
+        self._noise = _NOISE * expiry.deviation
         self._to_log_vols = basis_functions(expiry.knots, equation.points)
         self._middle = np.log(expiry.quoted_vol(centres(expiry.knots)))
 
@@ -84,13 +79,17 @@ class ExpiryTerm:
         """Return the derivatives of log σ at those points, with a column for each unknown."""
         return self._to_log_vols * (1 - self._saturation(unknowns) ** 2)
 
-    def errors(self, time_value: Array) -> tuple[Array, Array]:
-        """Return the quotes' vol errors to first order, and their derivatives in the quotes' prices."""
-        prices, noise = self.to_quotes @ time_value, _NOISE * self.expiry.deviation
+    def errors(self, time_value: Array) -> Array:
+        """Return the quotes' vol errors to first order, given the forward equation's solution."""
+        prices = self._to_quotes @ time_value
         # Above the noise this is the logarithm, and it goes on through 0.
-        log_prices = np.arcsinh(prices / (2 * noise)) + math.log(noise)
-        errors = (log_prices - self._log_prices) * self._vol_per_log_price
-        return errors, self._vol_per_log_price / np.hypot(prices, 2 * noise)
+        log_prices = np.arcsinh(prices / (2 * self._noise)) + math.log(self._noise)
+        return (log_prices - self._log_prices) * self._vol_per_log_price
+
+    def error_changes(self, time_value: Array, changes: Array) -> Array:
+        """Return the changes of those errors, with a column for each change of the solution."""
+        per_price = self._vol_per_log_price / np.hypot(self._to_quotes @ time_value, 2 * self._noise)
+        return per_price[:, None] * (self._to_quotes @ changes)
 
 
 class Objective:
@@ -101,20 +100,14 @@ class Objective:
 
     def __init__(self, terms: Sequence[ExpiryTerm], equation: TimeValueEquation, start: Array) -> None:
         self._terms, self._equation, self._start = terms, equation, start
-        self._roughness = block_diag(*(term.roughness for term in terms))
-        self._ends = np.cumsum([term.roughness.shape[1] for term in terms])
-        self._root_weights = np.sqrt(np.concatenate([term.expiry.weights for term in terms]))
+        self.penalty = block_diag(*(term.penalty for term in terms))
+        self._ends = np.cumsum([0, *(len(term.penalty) for term in terms)]).tolist()
+        self.weights = np.concatenate([term.expiry.weights for term in terms])
         self._latest: tuple[bytes, list[Period]] = b"", []
-
-    def minimise(self, guess: Array, most_solves: int) -> Array:
-        """Improve the unknowns by the Levenberg-Marquardt method."""
-        return least_squares(
-            self.residuals, guess, self.jacobian, method="lm", x_scale=1.0, ftol=_LEAST_GAIN, max_nfev=most_solves
-        ).x
 
     def split(self, unknowns: Array) -> list[Array]:
         """Return each term's unknowns."""
-        return np.split(unknowns, self._ends[:-1])
+        return [unknowns[start:end] for start, end in itertools.pairwise(self._ends)]
 
     def periods(self, unknowns: Array) -> list[Period]:
         """Solve the forward equation up to each expiry. The Jacobian reuses the latest solve."""
@@ -128,41 +121,33 @@ class Objective:
         return self._latest[1]
 
     def errors(self, unknowns: Array) -> Array:
-        """Return the vol errors to first order and, as a second row, their derivatives in the prices."""
+        """Return the vol errors, to first order."""
         pairs = zip(self._terms, self.periods(unknowns), strict=True)
-        return np.hstack([term.errors(period.time_value) for term, period in pairs])
+        return np.concatenate([term.errors(period.time_value) for term, period in pairs])
 
-    def residuals(self, unknowns: Array) -> Array:
-        """Return the numbers whose squares sum to the objective."""
-        losses, _ = _signed_root_loss(self.errors(unknowns)[0])
-        return np.concatenate([self._root_weights * losses, self._roughness @ unknowns])
+    def mean_error(self, unknowns: Array) -> float:
+        """Return the mean absolute vol error of the real quotes."""
+        quoted = np.concatenate([term.expiry.quoted for term in self._terms])
+        return float(np.abs(self.errors(unknowns)[quoted]).mean())
 
     def jacobian(self, unknowns: Array) -> Array:
-        """Return their derivatives, from the tangent equation."""
-        errors, per_price = self.errors(unknowns)
-        _, per_error = _signed_root_loss(errors)
-        prices = np.zeros((len(errors), len(unknowns)))
+        """Return the derivatives of the errors, from the tangent equation."""
+        jacobian = np.zeros((len(self.weights), len(unknowns)))
         changes, row = np.empty((len(self._start), 0)), 0
         for term, own, period in zip(self._terms, self.split(unknowns), self.periods(unknowns), strict=True):
             changes = self._equation.tangent(period, changes, term.directions(own))
-            prices[row : row + len(term.to_quotes), : changes.shape[1]] = term.to_quotes @ changes
-            row += len(term.to_quotes)
-        return np.vstack([(self._root_weights * per_error * per_price)[:, None] * prices, self._roughness])
-
-
-def _signed_root_loss(errors: Array) -> tuple[Array, Array]:
-    """Return ±√ρ(e) and its derivative, for ρ(e) = 2δ² (√(1 + e²/δ²) − 1)."""
-    root = np.hypot(1, errors / _OUTLIER)
-    shrinkage = np.sqrt(2 / (1 + root))
-    return errors * shrinkage, 1 / (root * shrinkage)
+            block = term.error_changes(period.time_value, changes)
+            jacobian[row : row + len(block), : block.shape[1]] = block
+            row += len(block)
+        return jacobian
 
 
 def _roughness(positions: Array) -> Array:
-    """Return R such that |R θ|² is the penalty on a function with the values θ at the positions."""
+    """Return P such that θᵀPθ is the penalty on a function with the values θ at the positions."""
     gaps = np.diff(positions)[:, None]
     slopes = np.diff(np.eye(len(positions)), axis=0) / gaps
     spans = (gaps[1:] + gaps[:-1]) / 2
     curvatures = np.diff(slopes, axis=0) / spans
-    return np.vstack(
-        [np.sqrt(_CURVATURE_WEIGHT * spans) * curvatures, np.sqrt(_SLOPE_WEIGHT * gaps) * slopes]
+    return _CURVATURE_WEIGHT * curvatures.T @ (spans * curvatures) + _SLOPE_WEIGHT * slopes.T @ (
+        gaps * slopes
     )

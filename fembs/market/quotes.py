@@ -13,7 +13,10 @@ from ..util import limits
 from ..util.arrays import Array
 
 NEEDED = ("strike", "maturity", "vol")
-OPTIONAL = ("weight", "payoff", "status")
+TERMS = ("spot", "rate", "dividend_yield", "dividends")
+OPTIONAL = ("weight", "payoff", "status", *TERMS)
+_CURVE_NAMES = ("rate_curve", "dividend_yield_curve")
+"""The columns in which a book's result names the file of a curve."""
 _RANGES = {"strike": (1 / limits.MAX_LEVEL, limits.MAX_LEVEL), "maturity": (1e-6, 100.0), "vol": (1e-3, 20.0)}
 _LARGEST_TYPICAL_VOL = 5.0
 _SAME_MATURITY = 1e-9
@@ -31,6 +34,10 @@ class Quotes:
         1 for a call, −1 for a put, and 0 if the table does not say.
     left_out : ndarray
         The reason why a row is not fitted, or empty text.
+    terms : mapping
+        The columns that describe the market, unread.
+    where : callable
+        Names a row in a message, given its index.
     """
 
     strike: Array
@@ -39,16 +46,23 @@ class Quotes:
     weight: Array
     side: Array
     left_out: Array
+    terms: Mapping[str, Array]
+    where: Callable[[int], str]
+
+    @property
+    def usable(self) -> Array:
+        """Which rows are not left out."""
+        return self.left_out == ""
 
 
 def read_quotes(columns: Mapping[Hashable, Any], where: Callable[[int], str] = "row {}".format) -> Quotes:
-    """Check the columns of a table. `where` names a row, given its index, in a message."""
+    """Check the columns of a table."""
     cells = _known_columns(columns)
     count = len(cells["vol"])
     if count > limits.MAX_QUOTES:
         raise InputError(f"there are {count:,} quotes; a fit takes at most {limits.MAX_QUOTES:,}")
     left_out = np.full(count, "", dtype=object)
-    vol = _numbers("vol", cells["vol"], where)
+    vol = numbers_in("vol", cells["vol"], where)
     if "status" in cells:
         # `implied_book` says why a row has no vol.
         left_out[np.isnan(vol) & (cells["status"].astype(str) != "ok")] = "it has no vol"
@@ -58,18 +72,21 @@ def read_quotes(columns: Mapping[Hashable, Any], where: Callable[[int], str] = "
     if (typical := np.median(vol[used])) > _LARGEST_TYPICAL_VOL:
         raise InputError(f"the median vol is {typical:g}, which looks like a percentage; give 20% as 0.2")
 
-    strike, maturity = (_numbers(name, cells[name], where, used) for name in ("strike", "maturity"))
+    strike, maturity = (numbers_in(name, cells[name], where, used) for name in ("strike", "maturity"))
     for name, values in zip(NEEDED, (strike, maturity, vol), strict=True):
         _check_range(name, values, _RANGES[name], used, where)
     weight = np.ones(count)
     if "weight" in cells:
-        weight = _numbers("weight", cells["weight"], where, used)
+        weight = numbers_in("weight", cells["weight"], where, used)
         _check_range("weight", weight, (0.0, limits.MAX_LEVEL), used, where)
         left_out[used & (weight == 0)] = "its weight is 0"
+        if not weight[used].any():
+            raise InputError("every quote has the weight 0; give some a positive weight")
     words = cells["payoff"].tolist() if "payoff" in cells else [""] * count
     side = np.array([_SIDES.get(plain_name(word), 0) for word in words])
     maturity[used] = _merged(maturity[used])
-    return Quotes(strike, maturity, vol, weight, side, left_out)
+    terms = {name: cells[name] for name in TERMS + _CURVE_NAMES if name in cells}
+    return Quotes(strike, maturity, vol, weight, side, left_out, terms, where)
 
 
 def _known_columns(columns: Mapping[Hashable, Any]) -> dict[str, Array]:
@@ -77,7 +94,7 @@ def _known_columns(columns: Mapping[Hashable, Any]) -> dict[str, Array]:
     for header, column in columns.items():
         if (name := plain_name(header)) in known:
             raise InputError(f"the quotes have two columns named {name!r}; drop one")
-        if name in NEEDED + OPTIONAL:
+        if name in NEEDED + OPTIONAL + _CURVE_NAMES:
             known[name] = cells_of(column)
     if missing := [name for name in NEEDED if name not in known]:
         found = ", ".join(map(str, columns))[:200] or "none"
@@ -87,7 +104,8 @@ def _known_columns(columns: Mapping[Hashable, Any]) -> dict[str, Array]:
     return known
 
 
-def _numbers(name: str, cells: Array, where: Callable[[int], str], used: Array | None = None) -> Array:
+def numbers_in(name: str, cells: Array, where: Callable[[int], str], used: Array | None = None) -> Array:
+    """Return a column as numbers, with NaN for empty cells. Only the `used` rows have to be legible."""
     if cells.dtype.kind in "fiu":
         return cells.astype(float)
     values = np.full(len(cells), np.nan)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from ..util.arrays import Array
 
@@ -25,9 +25,13 @@ class Smile:
     knots: Array
     coefficients: Array
 
-    def spline(self) -> BSpline:
+    def spline(self) -> "scipy.interpolate.BSpline":
         """Return log σ between the end knots."""
         return _flat_ended_spline(self.knots, self.coefficients)
+
+    def vols(self, x: Array) -> Array:
+        """Return σ at x."""
+        return np.exp(self.spline()(np.clip(x, self.knots[0], self.knots[-1])))
 
 
 def basis_functions(knots: Array, x: Array) -> Array:
@@ -40,7 +44,7 @@ def centres(knots: Array) -> Array:
     return (knots[:-2] + knots[1:-1] + knots[2:]) / 3
 
 
-def _flat_ended_spline(knots: Array, coefficients: Array) -> BSpline:
+def _flat_ended_spline(knots: Array, coefficients: Array) -> "scipy.interpolate.BSpline":
     # Three equal coefficients at an end make the slope and the curvature vanish there.
     repeated = np.pad(np.arange(len(coefficients)), DEGREE - 1, "edge")
-    return BSpline(np.pad(knots, DEGREE, "edge"), coefficients[repeated], DEGREE)
+    return scipy.interpolate.BSpline(np.pad(knots, DEGREE, "edge"), coefficients[repeated], DEGREE)

@@ -1,14 +1,14 @@
 """`LocalVolSurface`: what a fit returns."""
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.interpolate import PPoly
 
 from ..util.arrays import Array
 from ..util.display import pairs_html, pairs_text
@@ -55,25 +55,25 @@ class LocalVolSurface:
         forward: ForwardCurve,
         maturities: Array,
         smiles: Sequence[Smile],
-        quotes: dict[Hashable, Array],
+        quotes: dict[str, Array],
     ) -> None:
         self.spot, self.maturities, self.quotes = spot, maturities, quotes
         self._forward, self._smiles = forward, tuple(smiles)
 
     @cached_property
-    def _joined(self) -> tuple[PPoly, Array, Array]:
+    def _joined(self) -> tuple["scipy.interpolate.PPoly", Array, Array]:
         """The smiles side by side as one piecewise polynomial, their end knots, and the shift of each."""
         ends = np.array([smile.knots[[0, -1]] for smile in self._smiles])
         shifts = np.cumsum(np.append(0, ends[:-1, 1] - ends[1:, 0] + 1))
         # Each smile's last knot starts a piece that is constant, and reaches to the next smile.
         pieces = []
         for smile in self._smiles:
-            pieces.append(PPoly.from_spline(smile.spline()).c[:, DEGREE:-DEGREE])
+            pieces.append(scipy.interpolate.PPoly.from_spline(smile.spline()).c[:, DEGREE:-DEGREE])
             pieces.append(np.append(np.zeros(DEGREE), smile.coefficients[-1])[:, None])
         edges = np.concatenate(
             [smile.knots + shift for smile, shift in zip(self._smiles, shifts, strict=True)]
         )
-        return PPoly(np.hstack(pieces), np.append(edges, edges[-1] + 1)), ends, shifts
+        return scipy.interpolate.PPoly(np.hstack(pieces), np.append(edges, edges[-1] + 1)), ends, shifts
 
     def __call__(self, spot: ArrayLike, t: ArrayLike) -> Any:
         """Return σ per root year, at spots in money and times in years that broadcast together."""

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -106,7 +106,7 @@ def _surface(content: Mapping[str, Any]) -> LocalVolSurface:
         smiles.append(Smile(knots, coefficients))
 
     given = content["quotes"]
-    quotes: dict[Hashable, Array] = {name: np.array(given[name], dtype=float) for name in _NUMBERS}
+    quotes: dict[str, Array] = {name: np.array(given[name], dtype=float) for name in _NUMBERS}
     quotes |= {name: np.array([str(text) for text in given[name]], dtype=object) for name in _TEXTS}
     if {column.shape for column in quotes.values()} != {(len(given["status"]),)}:
         raise ValueError("the columns of the quotes differ in length")

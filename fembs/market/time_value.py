@@ -74,7 +74,7 @@ class TimeValueEquation:
         self._bands = np.asfortranarray(np.tile(bands, contour_points))
 
     def values_at(self, x: Array) -> Array:
-        """Return the matrix that takes the unknowns to the values at x."""
+        """Return the dense matrix that takes the unknowns to the values at x."""
         return self._elements.basis.evaluate(x).toarray()[:, 1:-1]
 
     def advance(self, start: Array, vols: Array, length: float) -> Period:
