@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..io.csv_writer import check_csv_path, writing_csv
 from ..market.fit import fit_quotes
 from ..market.quote_file import read_quote_file
-from ..market.quotes import NEEDED, OPTIONAL
+from ..market.quotes import NEEDED, OPTIONAL, TERMS
 from ..market.surface import LocalVolSurface
 from ..market.surface_file import check_surface_path
 from ..studies.plot.canvas import check_path
@@ -57,7 +57,11 @@ def command(
       fembs fit examples/quotes.csv --spot 100 --rate 0.03 --out surface.json
       fembs price put --strike 100 --maturity 1 --rate 0.03 --vol surface.json --spot 100
     """  # noqa: D301
-    reading = options.reading([*NEEDED, *OPTIONAL])
+    reading = options.reading([*NEEDED, *OPTIONAL, *TERMS])
+    flags = dict(zip(TERMS, (spot, rate, dividend_yield), strict=True))
+    for name in {*reading.columns, *reading.constants}:
+        if flags.get(name) is not None:
+            raise InputError(f"{name} is given by two flags; drop one")
     _check_outputs(quotes, out, report, plot)
     rates = [
         None
@@ -65,7 +69,7 @@ def command(
         else rate_or_curve(flag, text, encoding=reading.encoding, decimal=reading.decimal)
         for flag, text in (("--rate", rate), ("--dividend-yield", dividend_yield))
     ]
-    given, lines = read_quote_file(quotes, reading)
+    given, lines = read_quote_file(quotes, reading, [name for name in TERMS if flags[name] is None])
     surface = interruptibly(lambda: fit_quotes(given, spot, rates[0], rates[1], smoothing))
 
     if out is not None:

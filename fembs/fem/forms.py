@@ -123,14 +123,14 @@ def _heston(
     u: DiscreteField,
     v: DiscreteField,
     w: FormExtraParams,
-    stretch: float | Array,
+    spot_factor: float | Array,
     carry: float | Array,
-    pull: float | Array,
+    drift_correction: float | Array,
 ) -> Array:
     y, (u1, u2), (v1, v2) = w.x[1], grad(u), grad(v)
-    u1, v1 = stretch * u1, stretch * v1
+    u1, v1 = spot_factor * u1, spot_factor * v1
     diffusion = y * (u1 * v1 / 2 + w.correlation * w.xi * u2 * v1 + w.xi**2 / 2 * u2 * v2)
-    drift = carry * u1 + (w.kappa * (w.theta - y) - w.xi**2 / 2 * (1 + w.power) - pull) * u2
+    drift = carry * u1 + (w.kappa * (w.theta - y) - w.xi**2 / 2 * (1 + w.power) - drift_correction) * u2
     return (diffusion - drift * v + w.rate * u * v) * y**w.power
 
 

@@ -45,8 +45,9 @@ def fit_local_vol(
     quotes : mapping or table
         The columns ``strike`` in money, ``maturity`` in years and ``vol`` per root year (20% is 0.2), as for
         `price_book`; at most 20,000 rows and 250 maturities. A column ``weight`` multiplies each row's
-        squared error. The result of `implied_book` serves as it is: rows whose ``status`` says that they have
-        no vol are left out, and so is the one in the money where ``payoff`` shows a call and a put.
+        squared error. The result of `implied_book` serves as it is. Rows whose ``status`` says that they have
+        no vol, and rows whose ``bid`` is 0, are left out. Where ``payoff`` shows a call and a put of one
+        strike, so is the one in the money.
     spot : float, optional
         Today's spot, in money. It is needed unless the table has a column of that name.
     rate, dividend_yield : float, Curve or callable, optional
@@ -142,12 +143,10 @@ def _leave_out(quotes: Quotes, x: Array, spot: float, status: Array) -> None:
         )
     status[rows[far]] = f"it is more than {_MOST_DEVIATIONS} standard deviations from the forward"
 
-    rows = rows[~far]
-    options = zip(quotes.strike[rows].tolist(), quotes.maturity[rows].tolist(), strict=True)
-    places = dict(zip(rows.tolist(), options, strict=True))
-    # 1 is out of the money, and −1 is in it.
-    moneyness = quotes.side * np.where(x < 0, -1, 1)
-    out_of_the_money = {option for row, option in places.items() if moneyness[row] == 1}
-    for row, option in places.items():
-        if moneyness[row] == -1 and option in out_of_the_money:
-            status[row] = "it is in the money, and the other option of its strike is fitted"
+    # Where the option out of the money has no usable quote, the other one's time value is noise too.
+    options = list(zip(quotes.strike.tolist(), quotes.maturity.tolist(), quotes.side.tolist(), strict=True))
+    listed = set(options)
+    for row in rows[~far & (quotes.side[rows] * x[rows] < 0)].tolist():
+        strike, maturity, side = options[row]
+        if (strike, maturity, -side) in listed:
+            status[row] = "it is in the money, and the table has the other option of its strike"

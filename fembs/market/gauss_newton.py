@@ -37,8 +37,8 @@ class Problem(Protocol):
 def minimise(problem: Problem, guess: Array, most_solves: int) -> Array:
     """Return the best unknowns that so many evaluations of the errors find.
 
-    Each step solves (JᵀWJ + P + λI) s = −(JᵀWe + Pθ), with the weights W = wρ′(e)/2e. The damping λ rises when
-    a step fails, and falls when it gains what was expected, as in the Levenberg-Marquardt method.
+    Each step solves (JᵀWJ + P + λI) s = −(JᵀWe + Pθ), with the weights W = wρ′(e)/2e. The damping λ rises
+    when a step fails, and falls when it gains what was expected, as in the Levenberg-Marquardt method.
     """
     unknowns, errors = guess, problem.errors(guess)
     objective = _objective(problem, unknowns, errors)

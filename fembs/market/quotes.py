@@ -1,5 +1,6 @@
 """Reading and checking a table of quoted volatilities."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,15 +9,16 @@ import numpy as np
 
 from ..errors import InputError
 from ..pricing.book.columns import plain_name
+from ..pricing.book.dates import SCHEDULES, in_years
 from ..pricing.book.tables import cells_of
 from ..util import limits
 from ..util.arrays import Array
 
 NEEDED = ("strike", "maturity", "vol")
-TERMS = ("spot", "rate", "dividend_yield", "dividends")
-OPTIONAL = ("weight", "payoff", "status", *TERMS)
-_CURVE_NAMES = ("rate_curve", "dividend_yield_curve")
-"""The columns in which a book's result names the file of a curve."""
+OPTIONAL = ("weight", "payoff")
+TERMS = ("spot", "rate", "dividend_yield")
+FROM_A_BOOK = ("status", "bid", "dividends", "rate_curve", "dividend_yield_curve")
+"""Further columns that the result of `implied_book` or of ``fembs book --implied`` may have."""
 _RANGES = {"strike": (1 / limits.MAX_LEVEL, limits.MAX_LEVEL), "maturity": (1e-6, 100.0), "vol": (1e-3, 20.0)}
 _LARGEST_TYPICAL_VOL = 5.0
 _SAME_MATURITY = 1e-9
@@ -57,7 +59,9 @@ class Quotes:
 
 def read_quotes(columns: Mapping[Hashable, Any], where: Callable[[int], str] = "row {}".format) -> Quotes:
     """Check the columns of a table."""
-    cells = _known_columns(columns)
+    # Only the expiries are counted in days; any dividends by date are not used.
+    dated = in_years({name: each for name, each in columns.items() if plain_name(name) not in SCHEDULES})
+    cells = _known_columns({**columns, **dated.added})
     count = len(cells["vol"])
     if count > limits.MAX_QUOTES:
         raise InputError(f"there are {count:,} quotes; a fit takes at most {limits.MAX_QUOTES:,}")
@@ -66,7 +70,15 @@ def read_quotes(columns: Mapping[Hashable, Any], where: Callable[[int], str] = "
     if "status" in cells:
         # `implied_book` says why a row has no vol.
         left_out[np.isnan(vol) & (cells["status"].astype(str) != "ok")] = "it has no vol"
+    if "bid" in cells:
+        # Half of the least ask is no price, and far from the money it makes an absurd vol.
+        left_out[
+            (left_out == "") & np.array([_is_zero(cell) for cell in cells["bid"].tolist()], dtype=bool)
+        ] = "its bid is 0"
     used = left_out == ""
+    for row, fault in sorted(dated.faults.items()):
+        if used[row]:
+            raise InputError(f"in {where(row)}, {fault}")
     if not used.any():
         raise InputError("there are no quotes with a vol to fit")
     if (typical := np.median(vol[used])) > _LARGEST_TYPICAL_VOL:
@@ -85,8 +97,12 @@ def read_quotes(columns: Mapping[Hashable, Any], where: Callable[[int], str] = "
     words = cells["payoff"].tolist() if "payoff" in cells else [""] * count
     side = np.array([_SIDES.get(plain_name(word), 0) for word in words])
     maturity[used] = _merged(maturity[used])
-    terms = {name: cells[name] for name in TERMS + _CURVE_NAMES if name in cells}
+    terms = {name: cells[name] for name in TERMS + FROM_A_BOOK if name in cells}
     return Quotes(strike, maturity, vol, weight, side, left_out, terms, where)
+
+
+def _is_zero(cell: object) -> bool:
+    return re.fullmatch(r"0+[.,]?0*", str(cell).strip()) is not None
 
 
 def _known_columns(columns: Mapping[Hashable, Any]) -> dict[str, Array]:
@@ -94,7 +110,7 @@ def _known_columns(columns: Mapping[Hashable, Any]) -> dict[str, Array]:
     for header, column in columns.items():
         if (name := plain_name(header)) in known:
             raise InputError(f"the quotes have two columns named {name!r}; drop one")
-        if name in NEEDED + OPTIONAL + _CURVE_NAMES:
+        if name in NEEDED + OPTIONAL + TERMS + FROM_A_BOOK:
             known[name] = cells_of(column)
     if missing := [name for name in NEEDED if name not in known]:
         found = ", ".join(map(str, columns))[:200] or "none"

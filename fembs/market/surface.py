@@ -105,8 +105,8 @@ class LocalVolSurface:
         }
 
     def __repr__(self) -> str:
-        parts = "; ".join(f"{name}: {text}" for name, text in self._summary().items())
-        return f"LocalVolSurface({parts})"
+        counts = f"quotes={len(self._errors())}, maturities={len(self.maturities)}"
+        return f"LocalVolSurface({counts}, mean_error={self.mean_error:.2g}, max_error={self.max_error:.2g})"
 
     def __str__(self) -> str:
         return pairs_text(self._summary(), "LocalVolSurface")

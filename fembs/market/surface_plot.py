@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..studies.plot.canvas import SPOT, TIME, Target, finish, label, log_axis, new_figure
+from ..util.arrays import Array
 from .surface import LocalVolSurface
 
 if TYPE_CHECKING:
@@ -55,11 +56,17 @@ def _draw_quotes(surface: LocalVolSurface, smiles: "Axes", errors: "Axes") -> No
     errors.set_title("Errors")
 
 
-def _draw_local_vol(surface: LocalVolSurface, ax: "Axes", spots: np.ndarray) -> None:
+def _draw_local_vol(surface: LocalVolSurface, ax: "Axes", spots: Array) -> None:
     times = np.union1d(np.linspace(0, surface.maturities[-1], 100), surface.maturities)
     vols = surface(np.sqrt(spots[1:] * spots[:-1]), (times[1:, None] + times[:-1, None]) / 2)
-    # A few spikes would otherwise take up all the colours.
-    highest = np.quantile(vols, 0.98)
-    picture = ax.pcolormesh(spots, times, vols, cmap="magma", vmax=highest, rasterized=True)
-    ax.figure.colorbar(picture, ax=ax, label=r"$\sigma(S, t)$", extend="max")
+    # A few spikes would otherwise take up all the colours, and so would rounding on a flat surface.
+    low, high = np.quantile(vols, [0.02, 0.98]) * [0.95, 1.05]
+    picture = ax.pcolormesh(
+        spots, times, vols, cmap="magma", norm="log", vmin=low, vmax=high, rasterized=True
+    )
+    bar = ax.figure.colorbar(picture, ax=ax, label=r"$\sigma(S, t)$", extend="both")
+    bar.set_ticks(
+        np.geomspace(low, high, 6).tolist(), labels=[f"{vol:.3g}" for vol in np.geomspace(low, high, 6)]
+    )
+    bar.minorticks_off()
     ax.set(xlabel=SPOT, ylabel=TIME, title="Local volatility")
