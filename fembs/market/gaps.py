@@ -34,9 +34,11 @@ def with_gaps_filled(expiries: Sequence[Expiry]) -> list[Expiry]:
     for index, (expiry, deviation) in enumerate(zip(expiries, deviations, strict=True)):
         x = candidates * deviation
         later = np.concatenate([each.x[[0, -1]] for each in expiries[index:]])
-        needed = (x > later.min() - _SPACING * deviation) & (x < later.max() + _SPACING * deviation)
+        # A point just beyond the later quotes is moved onto the outermost, where the spline is still good.
+        margin = _SPACING * deviation
+        x = x[(x > later.min() - margin) & (x < later.max() + margin)].clip(later.min(), later.max())
         empty = np.abs(x[:, None] - expiry.x).min(axis=1) > _LEAST_GAP * deviation
-        gaps.append(x[needed & empty])
+        gaps.append(np.unique(x[empty]))
     if not any(map(len, gaps)) or (log_vol := _thin_plate_spline(expiries, typical_vol)) is None:
         return list(expiries)
     return [_filled(expiry, x, log_vol) for expiry, x in zip(expiries, gaps, strict=True)]
