@@ -16,12 +16,12 @@ from ..market.surface import LocalVolSurface
 from ..market.surface_file import check_surface_path
 from ..studies.plot.canvas import check_path
 from ..util.atomic import writable
+from .model import RATE_FORMS
 from .output import AsJson, formatted, print_columns, print_json
 from .reading import ReadingOptions
 from .signals import interruptibly
 from .values import rate_or_curve
 
-_RATE = "X|FILE.csv|FILE.py:NAME"
 _MOST_ARBITRAGES = 12
 
 
@@ -33,10 +33,12 @@ def command(
     spot: Annotated[float | None, Flag(help="Today's spot. [default: the file's column]")] = None,
     rate: Annotated[
         str | None,
-        Flag(metavar=_RATE, help="The continuous rate, a curve or a function. [default: its column, or 0]"),
+        Flag(
+            metavar=RATE_FORMS, help="The continuous rate, a curve or a function. [default: its column, or 0]"
+        ),
     ] = None,
     dividend_yield: Annotated[
-        str | None, Flag(metavar=_RATE, help="The continuous yield, given like the rate.")
+        str | None, Flag(metavar=RATE_FORMS, help="The continuous yield, given like the rate.")
     ] = None,
     smoothing: Annotated[float, Flag(help="More gives a smoother surface and larger errors.")] = 1.0,
     out: Annotated[Path | None, Flag(metavar="FILE.json", help="Save the surface, for --vol.")] = None,

@@ -20,10 +20,11 @@ from .values import (
     of_named_kind,
     public,
     rate_or_curve,
+    vol_or_surface,
 )
 
-_FUNCTION = "X|FILE.py:NAME"
-_RATE = "X|FILE.csv|FILE.py:NAME"
+_VOL = "X|FILE.json|FILE.py:NAME"
+RATE_FORMS = "X|FILE.csv|FILE.py:NAME"
 _RATE_HELP = (
     "The continuous rate (3% is 0.03), a function f(t), or a curve: a table with the columns time, and "
     "zero_rate or discount."
@@ -31,9 +32,9 @@ _RATE_HELP = (
 _JUMPS = {"merton": "MertonJumps", "kou": "KouJumps", "cgmy": "CGMYJumps"}
 _NONLINEAR_VOLS = {"uncertain": "UncertainVol", "leland": "Leland", "barles-soner": "BarlesSoner"}
 _VOL_HELP = (
-    "The volatility (20% is 0.2), a function f(spot, t), or a pair X,Y. Or one that depends on gamma: "
-    "uncertain:LOW,HIGH, leland:VOL,NUMBER or barles-soner:VOL,A; add side=lower to the first two for "
-    "the buyer."
+    "The volatility (20% is 0.2), a surface from fembs fit, a function f(spot, t), or a pair X,Y. Or one "
+    "that depends on gamma: uncertain:LOW,HIGH, leland:VOL,NUMBER or barles-soner:VOL,A; add side=lower to "
+    "the first two for the buyer."
 )
 _JUMPS_HELP = (
     "merton:INTENSITY,MEAN,SD, kou:INTENSITY,P_UP,ETA_UP,ETA_DOWN or cgmy:C,G,M,Y, with or without NAME= "
@@ -58,11 +59,13 @@ _PARAMETERS = list(
 class ModelOptions:
     """The flags that describe a model, before they are checked."""
 
-    rate: Annotated[str | None, Flag(metavar=_RATE, help=_RATE_HELP)] = None
-    vol: Annotated[str | None, Flag(metavar=_FUNCTION, help=_VOL_HELP)] = None
+    rate: Annotated[str | None, Flag(metavar=RATE_FORMS, help=_RATE_HELP)] = None
+    vol: Annotated[str | None, Flag(metavar=_VOL, help=_VOL_HELP)] = None
     dividend_yield: Annotated[
         str | None,
-        Flag(metavar=_RATE, help="The continuous yield, given like the rate, or a pair X,Y. [default: 0]"),
+        Flag(
+            metavar=RATE_FORMS, help="The continuous yield, given like the rate, or a pair X,Y. [default: 0]"
+        ),
     ] = None
     dividend: Annotated[
         list[str] | None,
@@ -154,7 +157,7 @@ class ModelOptions:
             )
         if self.vol is None:
             raise InputError("--vol is missing; give it, such as --vol 0.2, or the Heston model's --v0")
-        vol = of_named_kind("--vol", self.vol, _NONLINEAR_VOLS) or number_or_function("--vol", self.vol)
+        vol = of_named_kind("--vol", self.vol, _NONLINEAR_VOLS) or vol_or_surface("--vol", self.vol)
         dividend_model = checks.choice("--dividend-model", self.dividend_model or "spot", DIVIDEND_MODELS)
         return BlackScholes(rate=rate, vol=vol, dividend_model=dividend_model, **self._dividends_and_jumps())
 

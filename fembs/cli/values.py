@@ -43,6 +43,25 @@ def number_or_function(flag: str, text: str) -> float | Callable[..., ArrayLike]
     return function
 
 
+def vol_or_surface(flag: str, text: str) -> float | Callable[..., ArrayLike]:
+    """Read a volatility: a number, the function that "FILE.py:NAME" names, or a saved surface."""
+    with contextlib.suppress(ValueError):
+        return float(text)
+    if ".py:" in text:
+        return number_or_function(flag, text)
+    if not (text.lower().endswith(".json") or names_a_table(text)):
+        raise InputError(
+            f"{flag} must be a number (20% is 0.2) or FILE.py:NAME of a function, or FILE.json of a fitted "
+            f"surface, not {text!r}"
+        )
+    from ..market.surface_file import read_surface
+
+    try:
+        return read_surface(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
 def rate_or_curve(
     flag: str, text: str, *, encoding: str | None = None, decimal: str | None = None
 ) -> float | Callable[..., ArrayLike]:
