@@ -124,7 +124,7 @@ def _suits_a_book(option: Option, model: BlackScholes, count: int) -> bool:
     """Tell whether the quotes fit the rows of a book, and gain by its batch path or by its bounds."""
     return (
         type(model) is BlackScholes
-        and not model.further_terms
+        and model.jumps is None
         and type(option.payoff) in (Call, Put)
         and option.barrier is None
         and (isinstance(option.exercise, American) or (option.exercise is None and count > 1))
@@ -143,6 +143,7 @@ def _as_rows(option: Option, model: BlackScholes, spots: Array, values: Array) -
             f"{each.time!r}:{100 * each.fraction!r}%" if each.fraction else f"{each.time!r}:{each.cash!r}"
             for each in model.dividends
         ),
+        "dividend_model": model.dividend_model,
     }
     if isinstance(option.exercise, American):
         cells |= {"exercise": "american", "exercise_start": option.exercise.start}

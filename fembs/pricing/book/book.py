@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,13 +47,14 @@ def price_book(
         a structured array. Needed are ``payoff`` (call, put, cash-call, cash-put, asset-call, asset-put,
         asian-call, asian-put), ``spot``, ``strike``, ``maturity``, ``rate`` and ``vol``. Optional are
         ``dividend_yield``, ``cash``, ``exercise`` (european, american, bermudan), ``exercise_start``,
-        ``exercise_dates`` ("0.25 0.5"), ``dividends`` ("0.25:1.2 0.75:3%"), ``lower_barrier``,
-        ``upper_barrier``, ``knock`` (out, in), ``rebate``, ``barrier_dates`` and ``barrier_window``; and for
-        an Asian ``fixing_dates`` or ``fixing_count`` with ``past_fixings``, or else ``past_average`` with
-        ``past_period``. In these an empty, NaN, null or masked cell means the default. A single value stands
-        for a whole column. A cell of ``rate`` or ``dividend_yield`` may be a `Curve` or a function ``f(t)``.
-        Dates in ``expiry`` and ``today`` may take the place of ``maturity``, which is then worked out on
-        Actual/365 and added to the result. With ``today``, dividends may be dated too ("2027-02-10:0.63").
+        ``exercise_dates`` ("0.25 0.5"), ``dividends`` ("0.25:1.2 0.75:3%"), ``dividend_model`` (spot,
+        escrowed), ``lower_barrier``, ``upper_barrier``, ``knock`` (out, in), ``rebate``, ``barrier_dates``
+        and ``barrier_window``; and for an Asian ``fixing_dates`` or ``fixing_count`` with ``past_fixings``,
+        or else ``past_average`` with ``past_period``. In these an empty, NaN, null or masked cell means the
+        default. A single value stands for a whole column. A cell of ``rate`` or ``dividend_yield`` may be a
+        `Curve` or a function ``f(t)``. Dates in ``expiry`` and ``today`` may take the place of ``maturity``,
+        which is then worked out on Actual/365 and added to the result. With ``today``, dividends may be given
+        by date ("2027-02-10:0.63").
     tol : float, optional
         The largest absolute error of each value, in money. The default is 1e-6 of each row's strike.
     threads : int, optional
@@ -107,14 +109,19 @@ def tolerances(rows: Rows, tol: float | Array | None) -> Array:
     return OneFactorProblem.default_tolerance * scales(rows) if tol is None else np.full(len(rows.spot), tol)
 
 
-def price_rows(rows: Rows, tol: float | Array | None, executor: Executor | None) -> tuple[Array, Array]:
-    """Return value, delta, gamma, theta and error, stacked, and each row's status."""
+def price_rows(
+    rows: Rows, tol: float | Array | None, executor: Executor | None, *, persist: bool = True
+) -> tuple[Array, Array]:
+    """Return value, delta, gamma, theta and error, stacked, and each row's status.
+
+    With `persist`, a row with dividends stays on the uniform mesh for as long as that can meet `tol`.
+    """
     scale = scales(rows)
     rows = Rows(rows.columns | {"tol": tolerances(rows, tol)})
     results, status = np.full((5, len(scale)), np.nan), same_text("ok", len(scale))
     # The matrix products are small, and BLAS's own threads would only fight with ours.
     with one_blas_thread():
-        _run_engines(rows, executor, results, status)
+        _run_engines(rows, executor, persist, results, status)
 
     missed = ~meets_tolerance(results[4], rows.spot, results[0], results[1], scale, rows.tol) & (
         status == "ok"
@@ -123,7 +130,7 @@ def price_rows(rows: Rows, tol: float | Array | None, executor: Executor | None)
     return results, status
 
 
-def _run_engines(rows: Rows, executor: Executor | None, results: Array, status: Array) -> None:
+def _run_engines(rows: Rows, executor: Executor | None, persist: bool, results: Array, status: Array) -> None:
     """Fill in the results and the status of every row."""
     classes = classify(rows)
     # Rows of like maturity tend to have equally many dividends.
@@ -133,7 +140,7 @@ def _run_engines(rows: Rows, executor: Executor | None, results: Array, status: 
     chunks = [
         (function, places)
         for function, chosen, key, most in (
-            (price_with_dividends, classes.with_dividends, ranks, _MARCHES_A_TASK),
+            (partial(price_with_dividends, persist=persist), classes.with_dividends, ranks, _MARCHES_A_TASK),
             (price_barriers, classes.with_barriers, np.arange(len(status)), _SOLVES_A_TASK),
             (price_plain_americans, classes.american, classes.key, _SOLVES_A_TASK),
             (price_plain_europeans, classes.european, classes.key, _SOLVES_A_TASK),

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ...contracts.curve import Curve
 from ...contracts.terms import PAYOFF_NAMES
 from ...errors import AccuracyWarning, InputError
 from ...util import checks
@@ -35,6 +36,7 @@ CHOICES = {
     "payoff": PAYOFF_NAMES,
     "exercise": ("", "european", "american", "bermudan"),
     "knock": ("", "out", "in"),
+    "dividend_model": ("", "spot", "escrowed"),
 }
 _SYNONYMS = {
     "payoff": {"c": "call", "calls": "call", "ce": "call", "p": "put", "puts": "put", "pe": "put"},
@@ -42,7 +44,7 @@ _SYNONYMS = {
 }
 LISTS = ("dividends", "exercise_dates", "barrier_dates", "barrier_window", "fixing_dates", "past_fixings")
 CURVES = ("rate", "dividend_yield")
-OPTIONAL = (*_DEFAULTS, "exercise", "knock", *LISTS)
+OPTIONAL = (*_DEFAULTS, "exercise", "knock", "dividend_model", *LISTS)
 _OTHER_NAMES = {
     "q": "dividend_yield",
     "yield": "dividend_yield",
@@ -91,6 +93,10 @@ class Rows:
         """Return some of the rows."""
         return Rows({name: column[index] for name, column in self.columns.items()})
 
+    def is_escrowed(self) -> Array:
+        """Tell which rows have the escrowed dividend model."""
+        return self.dividend_model == CHOICES["dividend_model"].index("escrowed")
+
     def has_curves(self) -> Array:
         """Tell which rows have a function for their rate or their yield."""
         found = np.zeros(len(self.spot), dtype=bool)
@@ -104,12 +110,17 @@ class Rows:
         if not self.has_curves().any():
             return [((None, None), np.arange(len(self.spot)))]
         absent = np.full(len(self.spot), None)
-        groups: dict[tuple[int, int], tuple[tuple[Any, ...], list[int]]] = {}
+        groups: dict[tuple[Hashable, ...], tuple[tuple[Any, ...], list[int]]] = {}
         for row, pair in enumerate(
             zip(*(self.columns.get(f"{name}_curve", absent).tolist() for name in CURVES), strict=True)
         ):
-            groups.setdefault((id(pair[0]), id(pair[1])), (pair, []))[1].append(row)
+            groups.setdefault(tuple(map(curve_key, pair)), (pair, []))[1].append(row)
         return [(pair, np.array(places)) for pair, places in groups.values()]
+
+
+def curve_key(rate: object) -> Hashable:
+    """Return what two rates have in common if they are the same. Functions are compared by identity."""
+    return rate if rate is None or type(rate) in (float, Curve) else (id(rate),)
 
 
 def plain_name(name: object) -> str:

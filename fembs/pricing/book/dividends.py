@@ -12,6 +12,7 @@ from ...pde.curves import TermStructure, curve
 from ...util.arrays import Array
 from ...util.limits import MAX_DATES, MAX_LEVEL
 from ..engines.black_scholes.dividends import FINEST, Vanillas, is_gentle, price_vanillas, restarts
+from ..engines.black_scholes.moving_strike import escrows, price_escrowed
 from .columns import CURVES, Rows
 from .plain import finished, is_american, sides
 
@@ -75,7 +76,7 @@ def _with_restarts(paid: _Dividends, maturities: Array, breaks: Sequence[float])
 
 
 def by_dividend_count(rows: Rows, breaks: Sequence[float]) -> Iterator[tuple[Array, Vanillas]]:
-    """Yield the places and the contracts of the rows that have equally many dividends before maturity."""
+    """Yield the places and the contracts of rows with one dividend model and equally many dividends."""
     paid, usable = _read(rows)
     if breaks:
         paid = _with_restarts(paid, rows.maturity, breaks)
@@ -86,8 +87,9 @@ def by_dividend_count(rows: Rows, breaks: Sequence[float]) -> Iterator[tuple[Arr
     counts = np.bincount(owners, minlength=len(usable))
     starts, side, early = counts.cumsum() - counts, sides(rows), is_american(rows)
     rates = np.column_stack([rows.rate, rows.dividend_yield])
-    for count in np.unique(counts[usable]).tolist():
-        (alike,) = np.nonzero(usable & (counts == count))
+    kinds = 2 * counts + rows.is_escrowed()
+    for kind in np.unique(kinds[usable]).tolist():
+        (alike,), count = np.nonzero(usable & (kinds == kind)), kind // 2
         for at in np.array_split(alike, 1 + len(alike) * count // _MOST_DATES_AT_ONCE):
             own = starts[at, None] + np.arange(count)
             dates = np.column_stack([rows.maturity[at], times[own], np.zeros(len(at))])
@@ -95,18 +97,24 @@ def by_dividend_count(rows: Rows, breaks: Sequence[float]) -> Iterator[tuple[Arr
             yield at, Vanillas(side[at], rows.strike[at], early[at], rows.vol[at], rates[at], dates, amounts)
 
 
-def _price_on(rows: Rows, rate: TermStructure, dividend_yield: TermStructure) -> Array:
+def _price_on(rows: Rows, curves: tuple[TermStructure, TermStructure], persist: bool) -> Array:
     """Price rows that share their curves. A row has 0 for a number that a curve replaces, and the reverse."""
-    found = np.zeros((5, len(rows.spot)))
+    rate, dividend_yield = curves
+    found, vol = np.zeros((5, len(rows.spot))), rows.vol.copy()
     found[3] = np.inf
+    escrowed = rows.is_escrowed()
     for at, contracts in by_dividend_count(rows, rate.breaks + dividend_yield.breaks):
-        found[:, at] = price_vanillas(contracts, (rate, dividend_yield), rows.spot[at, None], rows.tol[at])[
-            :, :, 0
-        ]
+        spots, tol = rows.spot[at, None], rows.tol[at]
+        if escrowed[at[0]]:
+            found[:, at] = price_escrowed(contracts, curves, spots, tol)[:, :, 0]
+            # Theta needs the volatility of the whole spot.
+            vol[at] *= 1 - escrows(contracts, curves)[0][:, -1] / rows.spot[at]
+        else:
+            found[:, at] = price_vanillas(contracts, curves, spots, tol, persist=persist)[:, :, 0]
     today = {"rate": rows.rate + rate(0.0), "dividend_yield": rows.dividend_yield + dividend_yield(0.0)}
     found[3] += (rate.error + dividend_yield.error) * (rows.spot + rows.strike)
     found[:3, ~(found[3] < np.inf)] = 0.0
-    return finished(Rows(rows.columns | today), found[:3], found[3], found[4] > 0)
+    return finished(Rows(rows.columns | today | {"vol": vol}), found[:3], found[3], found[4] > 0)
 
 
 def by_term_structures(rows: Rows) -> Iterator[tuple[tuple[TermStructure, TermStructure], Array]]:
@@ -126,7 +134,7 @@ def by_term_structures(rows: Rows) -> Iterator[tuple[tuple[TermStructure, TermSt
         yield (rate, dividend_yield), at
 
 
-def price_with_dividends(rows: Rows) -> Array:
+def price_with_dividends(rows: Rows, persist: bool) -> Array:
     """Return value, delta, gamma, theta and error, stacked. The error is infinite for a row left unpriced."""
     results = np.full((5, len(rows.spot)), np.inf)
     for (rate, dividend_yield), at in by_term_structures(rows):
@@ -136,5 +144,5 @@ def price_with_dividends(rows: Rows) -> Array:
             one_boundary = some.dividend_yield * longest + dividend_yield.integral(longest) >= 0
             at = at[(one_boundary | ~is_american(some)) & (some.tol >= FINEST * some.strike)]
             if len(at):
-                results[:, at] = _price_on(rows.take(at), rate, dividend_yield)
+                results[:, at] = _price_on(rows.take(at), (rate, dividend_yield), persist)
     return results

@@ -3,19 +3,20 @@
 import math
 import re
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ...contracts.asian import Asian
 from ...contracts.dividend import parse_dividend
 from ...contracts.option import American, Bermudan, Option
 from ...contracts.terms import AverageNames, Names, read_barrier, read_exercise, read_payoff
 from ...errors import ConvergenceError, InputError
 from ...models.asian.problem import AsianProblem
+from ...models.black_scholes.escrow import EscrowedProblem
 from ...models.black_scholes.model import BlackScholes
 from ...models.black_scholes.problem import BlackScholesProblem
 from ...pde.one_factor import OneFactorProblem
+from ...pde.posing import pose
 from ...util import checks
 from ...util.arrays import Array
 from ..engines.choice import engines_for, estimate
@@ -23,7 +24,7 @@ from ..engines.interval.engines import ObstacleEngine
 from ..engines.interval.extrapolation import Request, price_obstacles
 from ..engines.reductions import BarrierAlreadyHit
 from ..refinement import Estimate, rounding_error
-from .columns import CHOICES, CURVES, Rows
+from .columns import CHOICES, CURVES, Rows, curve_key
 
 _SEPARATORS = str.maketrans(";|", "  ")
 
@@ -91,11 +92,13 @@ def _problem(row: dict[str, Any]) -> BlackScholesProblem:
     )
     dividends = [parse_dividend("dividends", entry) for entry in _entries(row["dividends"]) if entry != "0"]
     rates = {name: row[name] if row.get(f"{name}_curve") is None else row[f"{name}_curve"] for name in CURVES}
-    model = BlackScholes(vol=row["vol"], dividends=dividends, **rates)
+    dividend_model = CHOICES["dividend_model"][row["dividend_model"]] or "spot"
+    model = BlackScholes(vol=row["vol"], dividends=dividends, dividend_model=dividend_model, **rates)
     option = Option(payoff, row["maturity"], exercise=_exercise(row), barrier=barrier)
-    kind = AsianProblem if isinstance(payoff, Asian) else BlackScholesProblem
-    problem = kind(option, model, np.empty(0), np.array([row["spot"]]))
+    problem = cast(BlackScholesProblem, pose(option, model, np.empty(0), np.array([row["spot"]])))
     problem.check_range()
+    if isinstance(problem, EscrowedProblem):
+        problem.check_spots(np.array([row["spot"]]))
     return problem
 
 
@@ -117,9 +120,8 @@ def _shape(problem: BlackScholesProblem) -> tuple[Hashable, ...]:
         option.maturity,
         option.exercise,
         barrier and (barrier.knock, barrier.times, barrier.window),
-        tuple(
-            (id(each),) if callable(each) else each for each in (model.rate, model.vol, model.dividend_yield)
-        ),
+        tuple(map(curve_key, (model.rate, model.vol, model.dividend_yield))),
+        model.further_terms,
         tuple((dividend.time, dividend.fraction) for dividend in model.dividends),
         tuple(f"{amount / problem.scale:.13e}" for amount in amounts),
     )

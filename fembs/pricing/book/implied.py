@@ -79,7 +79,7 @@ class _RowPricer:
     def __call__(self, numbers: Array, vols: Array, tols: Array) -> tuple[Array, Array]:
         rows = self._rows.take(numbers)
         rows.columns["vol"] = vols
-        (value, *_, error), status = price_rows(rows, tols, self._executor)
+        (value, *_, error), status = price_rows(rows, tols, self._executor, persist=False)
         failed = np.isnan(value)
         self.faults[numbers[failed]] = status[failed]
         return value, error

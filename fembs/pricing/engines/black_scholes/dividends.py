@@ -28,6 +28,8 @@ _NODES_PER_DEVIATION, _STEPS = 6.0, 7.5
 """At level 0. Each level has `_GROWTH` times as many."""
 _MOST_WORK, _MOST_NODES = 1e8, 100_000
 """Nodes times steps, and nodes, beyond which no finer level is tried."""
+_MOST_LINEAR_WORK = 3e6
+"""The same for a contract without an exercise boundary. A call at a large σ√T needs far more."""
 _WIDEST, _MOST_DRIFT = 80.0, 4.0
 """The domain and the drift, in deviations, beyond which a graded mesh does better."""
 _OFFSETS = np.array([0.0, -0.1, 0.1, -0.3, 0.3])
@@ -54,6 +56,9 @@ class Vanillas(NamedTuple):
         The maturity, the dividend dates and any `restarts` from the last to the first, and 0.
     drops : ndarray
         The cash and the fraction that are paid on each of these dates but 0.
+    moving_strike : ndarray, optional
+        For `price_escrowed`, the escrow over the strike and the sum J of the jumps: after maturity, and then
+        before each of these dates but 0.
     """
 
     side: Array
@@ -63,6 +68,11 @@ class Vanillas(NamedTuple):
     rates: Array
     dates: Array
     drops: Array
+    moving_strike: Array | None = None
+
+    def take(self, index: Array) -> "Vanillas":
+        """Return some of the contracts."""
+        return Vanillas(*(field[index] for field in self if field is not None))
 
 
 def is_gentle(curve: TermStructure) -> bool:
@@ -125,20 +135,28 @@ def _steps(level: int, intervals: int) -> tuple[Array, Array, Array]:
     return np.append(0, numbers), shares, np.vstack([weights for _, weights in parts])
 
 
-def _paths(dates: Array, rates: Array, curves: Sequence[TermStructure], level: int) -> Array:
+def _paths(contracts: Vanillas, curves: Sequence[TermStructure], level: int) -> Array:
     """Return t, ∫ r dt and ∫ q dt at the ends of a level's steps."""
-    intervals, shares, _ = _steps(level, dates.shape[1] - 1)
-    paths = kernels.dividends.flat_paths(dates, rates, intervals, shares)
+    intervals, shares, _ = _steps(level, contracts.dates.shape[1] - 1)
+    paths = kernels.dividends.flat_paths(contracts.dates, contracts.rates, intervals, shares)
     for row, each in enumerate(curves, 1):
         if isinstance(each, FunctionCurve):
             paths[row] += each.integral(paths[0])
+    if (moving := contracts.moving_strike) is not None:
+        # The march has one exercise value on a date. A call's is best before the dividend, and a put's after.
+        pieces = np.where(
+            contracts.side[:, None] > 0, intervals + 1 + (shares == 1), intervals + (shares > 0)
+        )
+        escrow, jumps = moving[np.arange(len(moving))[:, None], np.minimum(pieces, moving.shape[1] - 1)].T
+        paths[1] -= np.log1p(moving[:, -1:, 0] - escrow.T * np.exp(paths[1] - paths[2]))
+        paths[2] -= jumps.T
     return paths
 
 
 def _domains(contracts: Vanillas, curves: Sequence[TermStructure], x: Array, allowed: Array) -> Array:
     """Return the ends in log S, for a strike of 1. They are NaN where this path does not suit."""
-    side, strike, _, vol, rates, dates, drops = contracts
-    times, interest, yields = _paths(dates, rates, curves, 0)
+    side, strike, _, vol, _, dates, drops, _ = contracts
+    times, interest, yields = _paths(contracts, curves, 0)
     deviation, frame = vol * np.sqrt(dates[:, 0]), interest - yields - times * (vol * vol / 2)[:, None]
     rise, fall = frame.max(axis=1), -frame.min(axis=1)
     compounding = np.exp(-np.minimum(interest, yields).min(axis=1))
@@ -149,14 +167,26 @@ def _domains(contracts: Vanillas, curves: Sequence[TermStructure], x: Array, all
     return ends
 
 
-def price_vanillas(contracts: Vanillas, curves: Sequence[TermStructure], spots: Array, tol: Array) -> Array:
+def _is_linear(contracts: Vanillas, curves: Sequence[TermStructure]) -> Array:
+    """Tell which contracts are exercised early only just before a dividend, if at all, at constant rates."""
+    if contracts.moving_strike is not None or any(isinstance(each, FunctionCurve) for each in curves):
+        return np.zeros(len(contracts.side), dtype=bool)
+    rate, dividend_yield = contracts.rates.T
+    return (contracts.early == 0) | ((contracts.side > 0) & (rate >= 0) & (dividend_yield == 0))
+
+
+def price_vanillas(
+    contracts: Vanillas, curves: Sequence[TermStructure], spots: Array, tol: Array, *, persist: bool = False
+) -> Array:
     """Return value, delta, gamma, the error, and 1 where exercise is optimal today, stacked.
 
     Of the `curves` of the rate and the yield, those that are functions are added to the contracts' `rates`.
     `spots` has a row for each contract, and so has each result. The error is infinite where this path does
-    not suit.
+    not suit. Unless it is to `persist`, it gives up early on a contract that elements of high degree price
+    faster, and that error then stays above `tol`.
     """
-    side, strike, early, vol, rates, dates, drops = contracts
+    side, strike, early, vol, _, dates, drops, _ = contracts
+    most_work = np.where(_is_linear(contracts, curves) & (not persist), _MOST_LINEAR_WORK, _MOST_WORK)
     deviation, x, allowed = vol * np.sqrt(dates[:, 0]), np.log(spots / strike[:, None]), tol / strike
     truncation = np.minimum(_TRUNCATION * allowed, 1e-6)
     fixed_errors = (truncation + _ROUNDING)[:, None]
@@ -179,13 +209,15 @@ def price_vanillas(contracts: Vanillas, curves: Sequence[TermStructure], spots: 
     waiting, level = table[:, -1].argsort(), int(np.nan_to_num(first).min())
     while True:
         growth, (_, _, steps) = _GROWTH**level, _steps(level, dates.shape[1] - 1)
-        waiting = waiting[table[waiting, -1] * growth <= min(_MOST_WORK / len(steps), _MOST_NODES)]
+        waiting = waiting[
+            table[waiting, -1] * growth <= np.minimum(most_work[waiting] / len(steps), _MOST_NODES)
+        ]
         if not len(waiting):
             break
         rows = waiting[first[waiting] <= level]
         meshes = table[rows]
         meshes[:, -2], meshes[:, -1] = meshes[:, -2] / growth, np.ceil(meshes[:, -1] * growth) + 2
-        paths = _paths(dates[rows], rates[rows], curves, level)
+        paths = _paths(contracts.take(rows), curves, level)
         found = kernels.dividends.march_dividends(meshes, _element(), steps, paths, drops[rows], probes[rows])
         plain, before = found[:, :, 0], values[:, rows]
         now = np.array([plain, plain + _EXTRAPOLATION * np.where(before[0] < np.inf, plain - before[0], 0.0)])

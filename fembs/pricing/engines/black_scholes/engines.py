@@ -177,21 +177,18 @@ class UniformMesh(Tuned):
 
     def march(self, problem: BlackScholesProblem, spots: Array, tol: float) -> Array:
         """Return value, delta, gamma, the error, and 1 where exercise is optimal today, stacked."""
-        paid = problem.schedule.dividends
-        dates = restart_dates(problem)
-        drops = [(paid[t][0].cash, paid[t][0].fraction) if t in paid else (0.0, 0.0) for t in dates[:-1]]
         curves = problem.rate, problem.dividend_yield
-        rates = [0.0 if each in problem.curves else each(0.0) for each in curves]
-        terms = problem.option.payoff.side, problem.scale, True, problem.constant_vol, rates, dates, drops
-        contract = Vanillas(*(np.array([term], dtype=float) for term in terms))
-        return price_vanillas(contract, curves, spots[None], np.array([tol]))[:, 0]
+        return price_vanillas(as_vanillas(problem), curves, spots[None], np.array([tol]))[:, 0]
 
 
-def restart_dates(problem: BlackScholesProblem) -> list[float]:
-    """Return the dates on which the steps of `UniformMesh` start afresh, from maturity back to today."""
-    events = problem.schedule.event_dates
-    breaks = problem.rate.breaks + problem.dividend_yield.breaks
-    return sorted([*events, *restarts(events, breaks)], reverse=True)
+def as_vanillas(problem: BlackScholesProblem) -> Vanillas:
+    """Return an American call or put as a batch of one."""
+    events, breaks = problem.schedule.event_dates, problem.rate.breaks + problem.dividend_yield.breaks
+    paid, dates = problem.schedule.dividends, sorted([*events, *restarts(events, breaks)], reverse=True)
+    drops = [(paid[t][0].cash, paid[t][0].fraction) if t in paid else (0.0, 0.0) for t in dates[:-1]]
+    rates = [0.0 if each in problem.curves else each(0.0) for each in (problem.rate, problem.dividend_yield)]
+    terms = problem.option.payoff.side, problem.scale, True, problem.constant_vol, rates, dates, drops
+    return Vanillas(*(np.array([term], dtype=float) for term in terms))
 
 
 ENGINES = (
