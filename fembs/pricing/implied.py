@@ -20,8 +20,8 @@ from ..pde.posing import pose
 from ..pde.problem import Problem
 from ..util import checks
 from ..util.arrays import Array
-from .book import implied_rows, read_rows
-from .book.columns import Rows
+from .book.columns import Rows, read_rows
+from .book.implied import implied_rows
 from .engines.black_scholes.front_fixing import Americans
 from .price import price
 from .quote import Quote
@@ -70,7 +70,8 @@ def implied_vol(
             "model any number as its vol to get the Black-Scholes implied vol of a nonlinear price"
         )
     problem = pose(option, model)
-    spots, values = checks.array("spot", spot, at_least=0), checks.array("value", value)
+    spots = checks.array("spot", spot, at_least=0)
+    values = checks.array("value", value)
     try:
         spots, values = np.broadcast_arrays(spots, values)
     except ValueError:
@@ -83,7 +84,9 @@ def implied_vol(
     tol = checks.number("tol", tol, above=0)
     bracket = _read_bracket(bracket)
 
-    shape, spots, values = spots.shape, spots.ravel(), values.ravel()
+    shape = spots.shape
+    spots = spots.ravel()
+    values = values.ravel()
     vols = np.full(len(spots), np.nan)
     if _suits_a_book(option, model, len(spots)):
         (vols,), _ = implied_rows(_as_rows(option, model, spots, values), tol, None, bracket)
@@ -107,7 +110,8 @@ def _read_bracket(bracket: Any) -> Bracket:
 
 def _converges_fast(problem: Problem, model: BlackScholes) -> bool:
     """Tell whether the contract has no exercise boundary that needs the general march."""
-    option, payoff = problem.option, problem.option.payoff
+    option = problem.option
+    payoff = problem.option.payoff
     if option.exercise is None:
         return True
     if problem.schedule.dividends or option.barrier or callable(model.rate) or callable(model.dividend_yield):
@@ -174,7 +178,8 @@ class _SpotPricer:
                 )
             except ToleranceNotReached as failure:
                 quote = self.missed = failure.quote
-            values[same], errors[same] = quote.value, quote.error
+            values[same] = quote.value
+            errors[same] = quote.error
         return values, errors
 
 
@@ -182,7 +187,8 @@ def _invert(
     problem: Problem, spots: Array, values: Array, tol: float, scale: float, bracket: Bracket
 ) -> Array:
     """Return the vols, or raise the error of the first value that has none."""
-    option, pricer = problem.option, _SpotPricer(problem, spots)
+    option = problem.option
+    pricer = _SpotPricer(problem, spots)
     rising = isinstance(option.payoff, Call | Put | Asian) and option.barrier is None
     quotes = Quotes.of(values, tol, scale, option.maturity, rising, bracket)
     if rising:
@@ -202,7 +208,9 @@ def _invert(
 
 def _guide(problem: Problem, spots: Array, floor: Array, scale: float) -> Guide:
     """Return the guide of a call, a put or an Asian, given its price without volatility."""
-    option, model, maturity = problem.option, problem.model, problem.maturity
+    option = problem.option
+    model = problem.model
+    maturity = problem.maturity
     if isinstance(option.payoff, Asian) or not isinstance(problem, LognormalProblem):
         return Guide.of_european(floor, spots, scale, floor, maturity)
     forward = spots * np.exp(problem.log_growth(0.0, maturity))

@@ -89,3 +89,5 @@ def test_implied_vol(run):
     line = "implied put --strike 100 --maturity 1 --rate 0.03 --json --value"
     assert run(line, 4.52964095).json["vol"] == pytest.approx([0.15])
     assert "bounds" in run(line, 400).err
+    assert "vols from 0.2 to 0.3" in run(line, 4.52964095, "--bracket", "0.2,0.3").err
+    assert "LOW,HIGH" in run(line, 4.52964095, "--bracket", "0.2").err

@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 import oracle
 import pytest
+import QuantLib as ql
 from support import AMERICAN_PUT, MODEL, PUT
 
 import fembs
@@ -49,3 +50,45 @@ def test_two_answers_are_an_error_that_names_both():
 def test_an_american_worth_its_payoff_has_no_single_vol():
     with pytest.raises(fembs.InputError, match="bounds"):
         fembs.implied_vol(AMERICAN_PUT, MODEL, spot=70, value=30)
+
+
+def test_a_bracket_chooses_among_several_answers():
+    digital = Option(fembs.CashCall(100), 1)
+    value = oracle.european(digital, MODEL, 80).NPV()
+    low, on_the_end, high = (
+        fembs.implied_vol(digital, MODEL, spot=80, value=value, bracket=bracket)
+        for bracket in ((0, 0.5), (0.15, 0.5), (0.5, 5))
+    )
+    assert (low, on_the_end) == pytest.approx((0.15, 0.15), abs=1e-6)
+    assert high > 0.5
+    assert oracle.european(digital, dataclasses.replace(MODEL, vol=high), 80).NPV() == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("bracket", "words"),
+    [
+        ((0.2, 0.3), r"below the price.*bracket, vols from 0\.2 to 0\.3 give prices from 6\.4579"),
+        ((0.01, 0.1), "above the price"),
+        ((0.3, 0.2), "a low vol and a higher one"),
+        (0.3, "a low vol and a higher one"),
+        ((-1, 1), "bracket must be at least 0"),
+    ],
+)
+def test_a_bracket_without_the_answer(bracket, words):
+    with pytest.raises(fembs.InputError, match=words):
+        fembs.implied_vol(PUT, MODEL, spot=[100, 100], value=4.52964, bracket=bracket)
+
+
+@pytest.mark.parametrize(("start", "rate", "dividend_yield"), [(0.0, -0.01, -0.05), (0.5, 0.05, 0.0)])
+def test_americans_with_two_boundaries_or_a_later_start(start, rate, dividend_yield):
+    model = BlackScholes(rate=rate, dividend_yield=dividend_yield, vol=0.2)
+    exercise = ql.AmericanExercise(oracle.TODAY + round(360 * start), oracle.EXPIRY)
+    theirs = ql.VanillaOption(oracle.payoff(PUT.payoff), exercise)
+    theirs.setPricingEngine(ql.FdBlackScholesVanillaEngine(oracle.process(model, 1, 100), 500, 500))
+    option = Option(PUT.payoff, 1, exercise=fembs.American(start=start))
+    assert fembs.implied_vol(option, model, spot=100, value=theirs.NPV()) == pytest.approx(0.2, abs=1e-4)
+
+
+def test_a_tolerance_below_rounding_is_not_claimed():
+    with pytest.raises(fembs.ToleranceNotReached, match="tol = 1e-20"):
+        fembs.implied_vol(PUT, MODEL, spot=100, value=4.5, tol=1e-20)

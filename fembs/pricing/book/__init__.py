@@ -1,21 +1,7 @@
 """Many contracts at once."""
 
-from .book import RESULTS, price_book, price_rows
-from .columns import OPTIONAL, QUOTES, REQUIRED, MissingColumns, read_rows
-from .implied import IMPLIED_RESULTS, implied_book, implied_rows
-from .percentages import LikelyPercentages
+from .book import price_book
+from .columns import REQUIRED
+from .implied import implied_book
 
-__all__ = [
-    "IMPLIED_RESULTS",
-    "OPTIONAL",
-    "QUOTES",
-    "REQUIRED",
-    "RESULTS",
-    "LikelyPercentages",
-    "MissingColumns",
-    "implied_book",
-    "implied_rows",
-    "price_book",
-    "price_rows",
-    "read_rows",
-]
+__all__ = ["REQUIRED", "implied_book", "price_book"]

@@ -6,12 +6,13 @@ from ...util.arrays import Array
 from ..engines.black_scholes.barriers import KnockOuts, price_knock_outs
 from ..engines.black_scholes.european import price_europeans
 from .columns import CHOICES, Rows
-from .plain import europeans, finished
+from .plain import europeans, with_theta
 
 
 def price_barriers(rows: Rows) -> Array:
     """Return value, delta, gamma, theta and error, stacked. The error is infinite for a row left unpriced."""
-    plain, knock_in = europeans(rows), rows.knock == CHOICES["knock"].index("in")
+    plain = europeans(rows)
+    knock_in = rows.knock == CHOICES["knock"].index("in")
     # A knock-in is the plain option, less a knock-out that pays the payoff less the rebate.
     contracts = KnockOuts(
         side=plain.side,
@@ -32,4 +33,4 @@ def price_barriers(rows: Rows) -> Array:
         greeks, error = price_europeans(europeans(some), some.spot, some.tol / 10)
         found[:3, knock_in] = greeks - found[:3, knock_in]
         found[3, knock_in] += error
-    return finished(rows, found[:3], found[3], False)
+    return with_theta(rows, found[:3], found[3], False)

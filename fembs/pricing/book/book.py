@@ -13,6 +13,7 @@ from ...pde.one_factor import OneFactorProblem
 from ...util import checks
 from ...util.arrays import Array
 from ...util.parallel import ordered_map, thread_count, thread_pool
+from ..engines.black_scholes.front_fixing import FRONT_ACCURACY
 from ..refinement import meets_tolerance
 from .barriers import price_barriers
 from .blas import one_blas_thread
@@ -37,8 +38,8 @@ def price_book(
 ) -> dict[Any, Any]:
     """Price a table of one-factor contracts, each to `tol`.
 
-    Calls and puts march together in vector lanes, and other rows that differ only in spot or by scale share
-    one solve.
+    Calls and puts are priced whole arrays at a time. Other rows share one solve if they differ only in spot
+    or by the unit of money.
 
     Parameters
     ----------
@@ -96,7 +97,7 @@ def run_book(
         if executor is None and threads > 1:
             executor = stack.enter_context(thread_pool(threads))
         results, status = work(rows, tol, executor)
-    return {**renamed(given | dated.added, names), **dict(zip(names, (*results, status), strict=True))}
+    return {**_renamed(given | dated.added, names), **dict(zip(names, (*results, status), strict=True))}
 
 
 def scales(rows: Rows) -> Array:
@@ -118,7 +119,8 @@ def price_rows(
     """
     scale = scales(rows)
     rows = Rows(rows.columns | {"tol": tolerances(rows, tol)})
-    results, status = np.full((5, len(scale)), np.nan), same_text("ok", len(scale))
+    results = np.full((5, len(scale)), np.nan)
+    status = same_text("ok", len(scale))
     # The matrix products are small, and BLAS's own threads would only fight with ours.
     with one_blas_thread():
         _run_engines(rows, executor, persist, results, status)
@@ -151,8 +153,8 @@ def _run_engines(rows: Rows, executor: Executor | None, persist: bool, results: 
     for (_, places), priced in zip(chunks, ordered_map(_run, tasks, executor), strict=True):
         results[:, places] = priced
 
-    # Where a tuned path did not settle, the general one gets its turn.
-    finest = np.where(classes.american, 1e-9 * np.maximum(rows.strike, 1e-6 * rows.spot), 0.0)
+    # A row that missed its tolerance on a tuned path goes to the general one, unless that can do no better.
+    finest = np.where(classes.american, FRONT_ACCURACY * np.maximum(rows.strike, 1e-6 * rows.spot), 0.0)
     settled = classes.european | (results[4] <= np.fmax(rows.tol, finest))
     results[:, ~settled] = np.nan
     groups = group_rows(rows, np.flatnonzero(~settled), status)
@@ -161,7 +163,8 @@ def _run_engines(rows: Rows, executor: Executor | None, persist: bool, results: 
     for batch, outcomes in zip(batches, ordered_map(_run, requests, executor), strict=True):
         for (_, places, units), outcome in zip(batch, outcomes, strict=True):
             if isinstance(outcome, str):
-                status[places], results[:, places] = outcome, np.nan
+                status[places] = outcome
+                results[:, places] = np.nan
             else:
                 results[:, places] = outcome * units ** np.array([[1], [0], [-1], [1], [1]])
 
@@ -182,7 +185,7 @@ def _run(task: Task) -> Any:
     return function(argument)
 
 
-def renamed(arrays: dict[Hashable, Any], results: tuple[str, ...]) -> dict[Hashable, Any]:
+def _renamed(arrays: dict[Hashable, Any], results: tuple[str, ...]) -> dict[Hashable, Any]:
     """Return the given columns, with the prefix "input_" on those that have a result's name."""
     kept = {}
     for name, array in arrays.items():

@@ -93,7 +93,8 @@ class _ForwardPaths:
         """Return one of `Guide.europeans`, which ends on a date at one end of an interval."""
         rows = np.arange(len(self.dates))
         maturity, shares = self.dates[rows, date], self.shares[rows, date]
-        asset, strike = self.amounts[rows, interval] * shares, self._contracts.strike * self.money[rows, date]
+        asset = self.amounts[rows, interval] * shares
+        strike = self._contracts.strike * self.money[rows, date]
         base = np.maximum(self._contracts.side * (asset - strike), 0.0)
         paid = np.arange(self.owed.shape[1]) < np.reshape(interval, (-1, 1))
         if escrowed:
@@ -109,7 +110,9 @@ class _ForwardPaths:
 def _guide(contracts: Vanillas, curves: Sequence[TermStructure], spot: Array, escrowed: bool) -> Guide:
     """Return the guide. By Jensen's inequality, the best exercise on the forward path is a lower bound."""
     paths = _ForwardPaths(contracts, curves, spot)
-    side, call, american = contracts.side[:, None], contracts.side > 0, contracts.early
+    side = contracts.side[:, None]
+    call = contracts.side > 0
+    american = contracts.early
     floor = np.maximum(np.where(american, paths.best_exercise(), paths.at_end[:, -1]), 0.0)
     exercised = american & (floor > 0) & (floor == paths.at_start[:, 0])
     if escrowed:

@@ -56,23 +56,6 @@ _OTHER_NAMES = {
 }
 
 
-class MissingColumns(InputError):
-    """A book lacks columns that it needs.
-
-    Attributes
-    ----------
-    missing : tuple of str
-        Their names.
-    found : tuple of str
-        The headers that the book has.
-    """
-
-    def __init__(self, message: str, missing: Sequence[str] = (), found: Sequence[str] = ()) -> None:
-        super().__init__(message)
-        self.missing = tuple(missing)
-        self.found = tuple(found)
-
-
 @dataclass(frozen=True)
 class Rows:
     """A book as one array for each known column.
@@ -230,8 +213,7 @@ def _check_present(known: Mapping[str, Array], headers: Sequence[str], quoted: b
             missing += absent if len(absent) == 1 else ["value"]
     if missing:
         found = ", ".join(headers)[:200] or "none"
-        message = f"the book has no column {', '.join(missing)}; it needs {needed}, and has {found}"
-        raise MissingColumns(message, missing, headers)
+        raise InputError(f"the book has no column {', '.join(missing)}; it needs {needed}, and has {found}")
 
 
 def _blame(faults: Array, rows: Array | list[int], reason: str | Array) -> None:
@@ -277,7 +259,8 @@ def _distinct_texts(cells: Array) -> tuple[list[str], Array]:
 
 def _choices(name: str, cells: Array, faults: Array) -> Array:
     distinct, which = _distinct_texts(cells)
-    places, reasons = np.zeros(len(distinct), dtype=int), np.full(len(distinct), "", dtype=object)
+    places = np.zeros(len(distinct), dtype=int)
+    reasons = np.full(len(distinct), "", dtype=object)
     options = {option: place for place, option in enumerate(CHOICES[name]) if option}
     for index, text in enumerate(distinct):
         word = plain_name(unicodedata.normalize("NFKC", text)).replace("_", "-")

@@ -14,7 +14,7 @@ from ...util.limits import MAX_DATES, MAX_LEVEL
 from ..engines.black_scholes.dividends import FINEST, Vanillas, is_gentle, price_vanillas, restarts
 from ..engines.black_scholes.moving_strike import escrows, price_escrowed
 from .columns import CURVES, Rows
-from .plain import finished, is_american, sides
+from .plain import is_american, sides, with_theta
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _WELL_FORMED = re.compile(rf"(?:{_NUMBER}:{_NUMBER}%?(?:[ ;|]+|\Z))*", re.ASCII)
@@ -39,7 +39,8 @@ def _read(rows: Rows) -> tuple[_Dividends, Array]:
     usable = np.array([_WELL_FORMED.fullmatch(text) is not None for text in texts])
     texts = [text if ok else "" for text, ok in zip(texts, usable.tolist(), strict=True)]
     counts = np.array([text.count(":") for text in texts])
-    owners, joined = np.repeat(np.arange(len(texts)), counts), " ".join(texts).translate(_SEPARATORS)
+    owners = np.repeat(np.arange(len(texts)), counts)
+    joined = " ".join(texts).translate(_SEPARATORS)
     times, amounts = np.array(joined.replace("%", "").split(), dtype=float).reshape(-1, 2).T
     percent = np.array([word[-1] == "%" for word in joined.split()[1::2]]) if "%" in joined else False
     drops = np.column_stack([np.where(percent, 0.0, amounts), np.where(percent, amounts / 100, 0.0)])
@@ -68,10 +69,8 @@ def _with_restarts(paid: _Dividends, maturities: Array, breaks: Sequence[float])
     ]
     owners = np.append(paid.rows, np.repeat(np.arange(len(added)), [len(each) for each in added]))
     times = np.concatenate([paid.times, *added])
-    drops, order = (
-        np.pad(paid.drops, ((0, len(times) - len(paid.times)), (0, 0))),
-        np.lexsort((-times, owners)),
-    )
+    drops = np.pad(paid.drops, ((0, len(times) - len(paid.times)), (0, 0)))
+    order = np.lexsort((-times, owners))
     return _Dividends(owners[order], times[order], drops[order])
 
 
@@ -85,11 +84,14 @@ def by_dividend_count(rows: Rows, breaks: Sequence[float]) -> Iterator[tuple[Arr
     at_maturity[paid.rows[last]] = paid.drops[last]
     owners, times, drops = (each[~last] for each in paid)
     counts = np.bincount(owners, minlength=len(usable))
-    starts, side, early = counts.cumsum() - counts, sides(rows), is_american(rows)
+    starts = counts.cumsum() - counts
+    side = sides(rows)
+    early = is_american(rows)
     rates = np.column_stack([rows.rate, rows.dividend_yield])
     kinds = 2 * counts + rows.is_escrowed()
     for kind in np.unique(kinds[usable]).tolist():
-        (alike,), count = np.nonzero(usable & (kinds == kind)), kind // 2
+        (alike,) = np.nonzero(usable & (kinds == kind))
+        count = kind // 2
         for at in np.array_split(alike, 1 + len(alike) * count // _MOST_DATES_AT_ONCE):
             own = starts[at, None] + np.arange(count)
             dates = np.column_stack([rows.maturity[at], times[own], np.zeros(len(at))])
@@ -100,7 +102,8 @@ def by_dividend_count(rows: Rows, breaks: Sequence[float]) -> Iterator[tuple[Arr
 def _price_on(rows: Rows, curves: tuple[TermStructure, TermStructure], persist: bool) -> Array:
     """Price rows that share their curves. A row has 0 for a number that a curve replaces, and the reverse."""
     rate, dividend_yield = curves
-    found, vol = np.zeros((5, len(rows.spot))), rows.vol.copy()
+    found = np.zeros((5, len(rows.spot)))
+    vol = rows.vol.copy()
     found[3] = np.inf
     escrowed = rows.is_escrowed()
     for at, contracts in by_dividend_count(rows, rate.breaks + dividend_yield.breaks):
@@ -114,7 +117,7 @@ def _price_on(rows: Rows, curves: tuple[TermStructure, TermStructure], persist: 
     today = {"rate": rows.rate + rate(0.0), "dividend_yield": rows.dividend_yield + dividend_yield(0.0)}
     found[3] += (rate.error + dividend_yield.error) * (rows.spot + rows.strike)
     found[:3, ~(found[3] < np.inf)] = 0.0
-    return finished(Rows(rows.columns | today | {"vol": vol}), found[:3], found[3], found[4] > 0)
+    return with_theta(Rows(rows.columns | today | {"vol": vol}), found[:3], found[3], found[4] > 0)
 
 
 def by_term_structures(rows: Rows) -> Iterator[tuple[tuple[TermStructure, TermStructure], Array]]:

@@ -1,4 +1,4 @@
-"""The rows of a book that need a mesh of their own: barriers, dividends, exercise dates and the like."""
+"""The rows of a book that no tuned path takes, such as Bermudans, Asians and American barrier options."""
 
 import math
 import re
@@ -104,7 +104,9 @@ def _problem(row: dict[str, Any]) -> BlackScholesProblem:
 
 def _shape(problem: BlackScholesProblem) -> tuple[Hashable, ...]:
     """Return what problems have in common if they differ only by the unit of money."""
-    option, model, barrier = problem.option, problem.model, problem.barrier
+    option = problem.option
+    model = problem.model
+    barrier = problem.barrier
     terms: Hashable
     if isinstance(problem, AsianProblem):
         terms = option.payoff.times, problem.payoff.side, problem.payoff.share

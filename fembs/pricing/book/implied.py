@@ -55,7 +55,8 @@ def implied_rows(
     rows = rows.take(live)
     # Any usual σ√T serves to sort the rows by their other terms.
     rows.columns["vol"] = 1 / np.sqrt(rows.maturity)
-    convex, pricer = is_convex(rows), _RowPricer(rows, executor)
+    convex = is_convex(rows)
+    pricer = _RowPricer(rows, executor)
     quotes = Quotes.of(rows.value, tolerances(rows, tol), scales(rows), rows.maturity, convex, bracket)
     if convex.any():
         some = quotes.take(convex)

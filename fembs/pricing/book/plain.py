@@ -22,6 +22,7 @@ _STRIKES, _CASH, _SHARES = np.array(
         for name, kind in _KINDS.items()
     ]
 ).T
+_IS_CALL_OR_PUT = _STRIKES != 0
 _AMERICAN, _BERMUDAN = (CHOICES["exercise"].index(style) for style in ("american", "bermudan"))
 
 
@@ -63,7 +64,7 @@ def is_asian(rows: Rows) -> Array:
 
 def is_convex(rows: Rows) -> Array:
     """Tell which rows are calls or puts without a barrier, whose price rises with the volatility."""
-    return (_STRIKES[rows.payoff] != 0) & _has_no_levels(rows)
+    return (_IS_CALL_OR_PUT[rows.payoff]) & _has_no_levels(rows)
 
 
 def is_plain_vanilla(rows: Rows) -> Array:
@@ -98,7 +99,9 @@ def _is_usual(rows: Rows) -> Array:
 
 def classify(rows: Rows) -> Classes:
     """Sort the rows. One that is invalid or extreme is in no class, and is left to the general path."""
-    american, vanilla, usual = is_american(rows), _STRIKES[rows.payoff] != 0, _is_usual(rows)
+    american = is_american(rows)
+    vanilla = _IS_CALL_OR_PUT[rows.payoff]
+    usual = _is_usual(rows)
     with np.errstate(all="ignore"):
         contracts = _americans(rows)
         boundaries = contracts.boundaries()
@@ -126,9 +129,10 @@ def classify(rows: Rows) -> Classes:
     )
 
 
-def finished(rows: Rows, greeks: Array, error: Array, exercised: Array | bool) -> Array:
+def with_theta(rows: Rows, greeks: Array, error: Array, exercised: Array | bool) -> Array:
     """Return value, delta, gamma, theta and error, stacked, from the first three and their error."""
-    spot, (value, delta, gamma) = rows.spot, greeks
+    spot = rows.spot
+    (value, delta, gamma) = greeks
     theta = np.where(
         exercised, 0.0, held_theta(spot, greeks, rows.rate, rows.rate - rows.dividend_yield, rows.vol)
     )
@@ -148,9 +152,9 @@ def europeans(rows: Rows) -> Europeans:
 
 def price_plain_europeans(rows: Rows) -> Array:
     """Return value, delta, gamma, theta and error, stacked."""
-    return finished(rows, *price_europeans(europeans(rows), rows.spot, rows.tol), False)
+    return with_theta(rows, *price_europeans(europeans(rows), rows.spot, rows.tol), False)
 
 
 def price_plain_americans(rows: Rows) -> Array:
     """Return value, delta, gamma, theta and error, stacked."""
-    return finished(rows, *price_americans(_americans(rows), rows.spot, rows.tol))
+    return with_theta(rows, *price_americans(_americans(rows), rows.spot, rows.tol))

@@ -25,7 +25,8 @@ def black_deviation(moneyness: Array, share: Array) -> Array:
     logarithm is concave in s, so Newton's method rises to the root from a lower bound. The bound is that of
     Choi, Huh and Su.
     """
-    erfcx, k = scipy.special.erfcx, moneyness
+    erfcx = scipy.special.erfcx
+    k = moneyness
     share = np.maximum(share, 1e-100)
     excess = np.expm1(k)
     d = scipy.special.ndtri(share * (share + 1 + excess) / (2 * share + excess))
@@ -100,7 +101,8 @@ class Guide(NamedTuple):
         vols = np.full((len(prices), 2), np.nan)
         with np.errstate(all="ignore"):
             # Early exercise takes a price beyond the European limit, which is stretched to the ceiling.
-            limit, room = np.minimum(asset, strike), self.ceiling[rows] - floor
+            limit = np.minimum(asset, strike)
+            room = self.ceiling[rows] - floor
             stretch = time_value * np.fmax((room - limit) / room, 0.0)
             excess = time_value + (floor - base)
             share = excess / (limit + (floor - base) + stretch)

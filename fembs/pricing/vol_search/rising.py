@@ -24,9 +24,12 @@ def search_rising(pricer: Pricer, quotes: Quotes, guide: Guide) -> Found:
     found.status[time_value < -quotes.tol] = Status.BELOW_BOUND
     found.status[quotes.value >= guide.ceiling] = Status.ABOVE_BOUND
     (inside,) = np.nonzero((time_value > quotes.tol) & (quotes.value < guide.ceiling))
-    quotes, guide, time_value = quotes.take(inside), guide.take(inside), time_value[inside]
+    quotes = quotes.take(inside)
+    guide = guide.take(inside)
+    time_value = time_value[inside]
 
-    guess, root_time = guide.vol(quotes.value), np.sqrt(quotes.maturity)
+    guess = guide.vol(quotes.value)
+    root_time = np.sqrt(quotes.maturity)
     guided = (guess > 0) & (guess < np.inf)
     target = np.where(guided, guess, time_value)
 

@@ -57,13 +57,18 @@ def _with_humps(pricer: Pricer, quotes: Quotes, points: Array) -> Array:
     """
     vols, gaps, errors = points
     sign = np.sign(gaps[:, :-2])
-    before, here, after = sign * gaps[:, :-2], sign * gaps[:, 1:-1], sign * gaps[:, 2:]
+    before = sign * gaps[:, :-2]
+    here = sign * gaps[:, 1:-1]
+    after = sign * gaps[:, 2:]
     # A smooth hump rises above its best point by less than that point rises above its worse neighbour.
     rise = np.maximum(before, after) - here
     margin = errors[:, 1:-1] + quotes.tol[:, None]
     near = (here >= -margin) & (here < rise) & (rise > margin)
     rows, left = np.nonzero((here < before) & (here <= after) & (after > 0) & near)
-    sign, low, high, middle = sign[rows, left], vols[rows, left], vols[rows, left + 2], left + 1
+    sign = sign[rows, left]
+    low = vols[rows, left]
+    high = vols[rows, left + 2]
+    middle = left + 1
     for _ in range(_HUMP_STEPS if len(rows) else 0):
         best = vols[rows, middle]
         upwards = high - best > best - low
@@ -113,15 +118,19 @@ def _roots(pricer: Pricer, quotes: Quotes, points: Array) -> Found:
 
 def _between(pricer: Pricer, quotes: Quotes, left: Array, right: Array) -> Found:
     """Find the root between two points, each of which is a vol, a gap and an error."""
-    (low, low_gap, low_error), (high, high_gap, _) = left, right
+    (low, low_gap, low_error) = left
+    (high, high_gap, _) = right
     direction = np.where(low_gap < 0, 1.0, -1.0)
     # The variable is the gap, as a share of its change over the bracket.
     change = np.where(low < high, high_gap - low_gap, 1.0)
     first = low - (high - low) * low_gap / change
     state = Iterates.starting(first, rough_tolerance(quotes), np.zeros(len(low)), direction)
-    state.low, state.high = low, high
-    state.last_vol, state.last_variable = low, low_gap / change
-    state.last_gap, state.last_error = direction * low_gap, low_error
+    state.low = low
+    state.high = high
+    state.last_vol = low
+    state.last_variable = low_gap / change
+    state.last_gap = direction * low_gap
+    state.last_error = low_error
     state.slope = 1 / np.where(low < high, high - low, 1.0)
 
     def variable(places: Array, prices: Array) -> Array:

@@ -75,7 +75,8 @@ class Iterates:
     @classmethod
     def starting(cls, vol: Array, accuracy: Array, target: Array, direction: Array) -> "Iterates":
         """Return searches that know nothing but their first try."""
-        unknown, counts = np.full((9, len(vol)), np.nan), np.zeros((2, len(vol)))
+        unknown = np.full((9, len(vol)), np.nan)
+        counts = np.zeros((2, len(vol)))
         return cls(np.arange(len(vol)), vol, accuracy, target, direction, *unknown, *counts)
 
     def take(self, index: Array) -> "Iterates":
@@ -94,11 +95,14 @@ def find_roots(pricer: Pricer, quotes: Quotes, state: Iterates, variable: Variab
     for rounds in range(_MOST_ROUNDS):
         if not len(state.place):
             break
-        place, vol, own = state.place, state.vol, quotes.take(state.place)
+        place = state.place
+        vol = state.vol
+        own = quotes.take(state.place)
         finest = _ERROR_SHARE * own.tol
         price, error = pricer(own.number, vol, np.maximum(state.accuracy, finest))
         gap = state.direction * (price - own.value)
-        size, final = np.abs(gap), (state.accuracy <= finest) | (error <= finest)
+        size = np.abs(gap)
+        final = (state.accuracy <= finest) | (error <= finest)
         state.noisy += final & (size <= _SIGNAL * error)
         with np.errstate(all="ignore"):
             by_secant = _advance(state, own, variable(place, price), gap, error)
@@ -122,7 +126,8 @@ def find_roots(pricer: Pricer, quotes: Quotes, state: Iterates, variable: Variab
 
 def _advance(state: Iterates, quotes: Quotes, variable: Array, gap: Array, error: Array) -> Array:
     """Take in the latest prices, choose the next vols and their accuracy, and tell which are secant steps."""
-    vol, size = state.vol, np.abs(gap)
+    vol = state.vol
+    size = np.abs(gap)
     # A bracket that lost the root would never find it again, so a rough price needs a margin.
     certain = size > np.where(error > quotes.tol, _SIGNAL * error, error)
     state.low = np.where(certain & (gap < 0), vol, state.low)

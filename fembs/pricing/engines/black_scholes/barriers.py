@@ -23,7 +23,7 @@ from ....stepping import kernels
 from ....util.arrays import Array
 
 _DEGREES = (32, 40), (56, 64)
-"""Pairs to compare, of which the second serves the contracts that the first does not settle."""
+"""Pairs of degrees to compare. The second is for the contracts that miss their tolerance with the first."""
 _MOST_DRIFT = 5.0
 """In deviations. Beyond it, e^(μy) spans too many orders of magnitude."""
 _TRUNCATION, _ROUNDING = 1 / 100, 2e-14
@@ -68,14 +68,15 @@ def _solve(contracts: KnockOuts, spots: Array, tol: Array, degrees: tuple[int, i
     size = (np.abs(cash) + np.abs(constant) + np.abs(rebate) + np.abs(shares) * spots) * np.exp(
         -np.minimum(np.minimum(interest, dividends), 0)
     )
-    # Where no barrier is in reach, the option is knocked out on paths that are too rare to matter.
+    # A missing or distant barrier is replaced by one that paths hit too rarely to matter.
     truncation = np.minimum(_TRUNCATION * tol, 1e-6 * size)
-    reach = np.sqrt(2 * np.log(np.maximum(size, 1e-300) / np.maximum(truncation, 1e-16 * size + 1e-306)))
+    margin = np.sqrt(2 * np.log(np.maximum(size, 1e-300) / np.maximum(truncation, 1e-16 * size + 1e-306)))
     with np.errstate(divide="ignore"):
         below, above, kink = np.log(np.array([lower, upper, strike]) / spots) / deviation
-    low = np.maximum(below, np.minimum(drift, 0) - reach)
-    high = np.minimum(above, np.maximum(drift + deviation, 0) + reach)
-    width, kink = high - low, np.clip(kink, low, high)
+    low = np.maximum(below, np.minimum(drift, 0) - margin)
+    high = np.minimum(above, np.maximum(drift + deviation, 0) + margin)
+    width = high - low
+    kink = np.clip(kink, low, high)
     left, right = (
         rebate * (end == level) * np.exp(drift * end) for end, level in ((low, below), (high, above))
     )
@@ -83,7 +84,8 @@ def _solve(contracts: KnockOuts, spots: Array, tol: Array, degrees: tuple[int, i
     points, weights = (each[:, None] for each in gauss(degrees[1] // 2 + 12))
     start, end = np.where(side > 0, kink, low), np.where(side > 0, high, kink)
     pieces = [(start, end, cash, shares)] + [(low, high, constant, 0 * shares)] * bool(constant.any())
-    moments, largest = np.zeros((degrees[1] + 1, len(spots))), np.abs(left) + np.abs(right)
+    moments = np.zeros((degrees[1] + 1, len(spots)))
+    largest = np.abs(left) + np.abs(right)
     for start, end, level, slope in pieces:
         y = start + (end - start) * points
         data = (level + slope * spots * np.exp(deviation * y)) * np.exp(drift * y)
@@ -96,7 +98,8 @@ def _solve(contracts: KnockOuts, spots: Array, tol: Array, degrees: tuple[int, i
     solutions = np.zeros((2, *moments.shape))
     for solution, degree in zip(solutions, degrees, strict=True):
         eigenvalues, series = _modes(degree)
-        rates, of_line = eigenvalues[:, None] / (2 * width**2) + decay, series[:2].T @ line
+        rates = eigenvalues[:, None] / (2 * width**2) + decay
+        of_line = series[:2].T @ line
         initial = series.T @ moments[: degree + 1] - of_line
         solution[: degree + 1] = series @ (np.exp(-rates) * initial - decay * of_line * exprel(-rates))
         solution[:2] += line * np.array([[1], [3]])
@@ -108,7 +111,8 @@ def _solve(contracts: KnockOuts, spots: Array, tol: Array, degrees: tuple[int, i
         (each * at_spots).sum(axis=0) * (2 / width) ** order
         for order, each in enumerate((fine, slopes @ fine, slopes @ (slopes @ fine)))
     )
-    u_x, u_xx = (v_y - drift * v) / deviation, (v_yy - 2 * drift * v_y + drift**2 * v) / deviation**2
+    u_x = (v_y - drift * v) / deviation
+    u_xx = (v_yy - 2 * drift * v_y + drift**2 * v) / deviation**2
     error = (
         np.abs(fine - coarse).sum(axis=0)
         + _ROUNDING * largest * np.exp(np.maximum(-decay, 0))

@@ -34,13 +34,19 @@ _WIDEST, _MOST_DRIFT = 80.0, 4.0
 """The domain and the drift, in deviations, beyond which a graded mesh does better."""
 _OFFSETS = np.array([0.0, -0.1, 0.1, -0.3, 0.3])
 """Where levels are compared, in deviations from a spot. At a single point they may agree by chance."""
-_TRUNCATION = 1 / 100
-_ROUNDING = 1e-12
-# All are empirical.
-_EXTRAPOLATION, _SAFETY, _MOST_GAIN = 0.6, 2.0, 2.0
-_MOST_VARIATION, _NEAR_A_DATE = 0.1, 0.01
+_TRUNCATION, _ROUNDING = 1 / 100, 1e-12
+"""The share of the tolerance for truncating the domain, and the share of the strike for rounding."""
+# The rest are empirical.
+_EXTRAPOLATION = 0.6
+"""The share of the last change that is added to a price. For the order 2.5 it would be 1/(1.5^2.5 − 1)."""
+_SAFETY, _MOST_GAIN = 2.0, 2.0
+"""The factor on the last change between levels, and the most by which a level is believed to gain."""
+_MOST_VARIATION = 0.1
+"""The most that the rises and falls of a gentle curve add up to."""
+_NEAR_A_DATE = 0.01
+"""The share of the maturity within which a jump of a rate needs no restart."""
 _COARSEST_ERROR, _COARSEST_ERROR_ALONE = 3e-5, 3e-4
-"""A guess at the error of level 2 over σ√T, which sets the first level. Alone, coarse levels save no time."""
+"""A guess at the error of level 2 over σ√T, which sets the first level. One contract alone starts finer."""
 
 
 class Vanillas(NamedTuple):
@@ -88,7 +94,9 @@ def restarts(dates: Sequence[float], breaks: Sequence[float]) -> list[float]:
 
     A jump of a rate within a step makes the convergence erratic. Next to a date, the steps are short anyway.
     """
-    known, chosen, gap = list(dates), [], _NEAR_A_DATE * dates[-1]
+    known = list(dates)
+    chosen = []
+    gap = _NEAR_A_DATE * dates[-1]
     for t in breaks:
         place = bisect.bisect(known, t)
         if 0 < place < len(known) and known[place - 1] + gap < t < known[place] - gap:
@@ -114,7 +122,8 @@ def _unit_steps(count: int) -> tuple[Array, Array]:
     boundary moves fastest just after a dividend.
     """
     shares = np.arange(count + 1) / count
-    ends, weights = shares**2 * (2.6 - 1.6 * shares), np.zeros((count, 1 + _ORDER))
+    ends = shares**2 * (2.6 - 1.6 * shares)
+    weights = np.zeros((count, 1 + _ORDER))
     for step in range(count):
         # The first steps grow fast, so the highest order waits for one more.
         order = min(step + 1, max(step, _ORDER - 1), _ORDER)
@@ -157,10 +166,13 @@ def _domains(contracts: Vanillas, curves: Sequence[TermStructure], x: Array, all
     """Return the ends in log S, for a strike of 1. They are NaN where this path does not suit."""
     side, strike, _, vol, _, dates, drops, _ = contracts
     times, interest, yields = _paths(contracts, curves, 0)
-    deviation, frame = vol * np.sqrt(dates[:, 0]), interest - yields - times * (vol * vol / 2)[:, None]
-    rise, fall = frame.max(axis=1), -frame.min(axis=1)
+    deviation = vol * np.sqrt(dates[:, 0])
+    frame = interest - yields - times * (vol * vol / 2)[:, None]
+    rise = frame.max(axis=1)
+    fall = -frame.min(axis=1)
     compounding = np.exp(-np.minimum(interest, yields).min(axis=1))
-    cash, kept = drops[:, :, 0].sum(axis=1) / strike, (1 - drops[:, :, 1]).prod(axis=1)
+    cash = drops[:, :, 0].sum(axis=1) / strike
+    kept = (1 - drops[:, :, 1]).prod(axis=1)
     terms = side, deviation, x.min(axis=1), x.max(axis=1), rise, fall, cash, kept, allowed / compounding
     ends = kernels.dividends.domain_ends(np.array(terms))
     ends[(ends[:, 1] - ends[:, 0] > _WIDEST * deviation) | (rise + fall > _MOST_DRIFT * deviation)] = np.nan
@@ -182,12 +194,14 @@ def price_vanillas(
 
     Of the `curves` of the rate and the yield, those that are functions are added to the contracts' `rates`.
     `spots` has a row for each contract, and so has each result. The error is infinite where this path does
-    not suit. Unless it is to `persist`, it gives up early on a contract that elements of high degree price
-    faster, and that error then stays above `tol`.
+    not suit. Without `persist`, a contract with no exercise boundary is given up early, with an error above
+    `tol`, since elements of high degree then price it faster.
     """
     side, strike, early, vol, _, dates, drops, _ = contracts
     most_work = np.where(_is_linear(contracts, curves) & (not persist), _MOST_LINEAR_WORK, _MOST_WORK)
-    deviation, x, allowed = vol * np.sqrt(dates[:, 0]), np.log(spots / strike[:, None]), tol / strike
+    deviation = vol * np.sqrt(dates[:, 0])
+    x = np.log(spots / strike[:, None])
+    allowed = tol / strike
     truncation = np.minimum(_TRUNCATION * allowed, 1e-6)
     fixed_errors = (truncation + _ROUNDING)[:, None]
     low, high = _domains(contracts, curves, x, truncation / 2).T
@@ -202,13 +216,17 @@ def price_vanillas(
     coarsest_error = (_COARSEST_ERROR if len(x) > 1 else _COARSEST_ERROR_ALONE) * deviation
     first = np.minimum(np.maximum(np.log(coarsest_error / allowed) // (4 * math.log(_GROWTH)), 0), 6)
 
-    results, errors = np.zeros((*probes.shape, 4)), np.full(x.shape, np.inf)
+    results = np.zeros((*probes.shape, 4))
+    errors = np.full(x.shape, np.inf)
     # The last level's values at the probes, as found and extrapolated, and how much they had changed.
-    values, changes = np.full((2, *probes.shape), np.inf), errors.copy()
+    values = np.full((2, *probes.shape), np.inf)
+    changes = errors.copy()
     # Contracts of like size share the lanes.
-    waiting, level = table[:, -1].argsort(), int(np.nan_to_num(first).min())
+    waiting = table[:, -1].argsort()
+    level = int(np.nan_to_num(first).min())
     while True:
-        growth, (_, _, steps) = _GROWTH**level, _steps(level, dates.shape[1] - 1)
+        growth = _GROWTH**level
+        (_, _, steps) = _steps(level, dates.shape[1] - 1)
         waiting = waiting[
             table[waiting, -1] * growth <= np.minimum(most_work[waiting] / len(steps), _MOST_NODES)
         ]
@@ -222,16 +240,20 @@ def price_vanillas(
         plain, before = found[:, :, 0], values[:, rows]
         now = np.array([plain, plain + _EXTRAPOLATION * np.where(before[0] < np.inf, plain - before[0], 0.0)])
         change = np.abs(now - before).reshape(2, len(rows), x.shape[1], len(_OFFSETS)).max(axis=(0, 3))
-        # Two levels can agree by chance, so the change before has a say.
+        # Two levels can agree by chance, so the error is also bounded by the change before.
         errors[rows] = np.maximum(_SAFETY * change, changes[rows] / _MOST_GAIN) + fixed_errors[rows]
-        results[rows], values[:, rows], changes[rows] = found, now, change
-        waiting, level = waiting[errors[waiting].max(axis=1) > allowed[waiting]], level + 1
+        results[rows] = found
+        values[:, rows] = now
+        changes[rows] = change
+        waiting = waiting[errors[waiting].max(axis=1) > allowed[waiting]]
+        level = level + 1
         if not len(waiting):
             break
 
     results[:, :, 0] = np.where(values[1] < np.inf, values[1], 0.0)
     u, u_x, u_xx, exercised = results[:, :: len(_OFFSETS)].transpose(2, 0, 1)
-    strike, held = strike[:, None], exercised == 0
+    strike = strike[:, None]
+    held = exercised == 0
     value = np.where(held, strike * u, side[:, None] * (spots - strike))
     delta = np.where(held, strike * u_x / spots, side[:, None])
     return np.array([value, delta, strike * (u_xx - u_x) / spots / spots, strike * errors, exercised])

@@ -18,14 +18,11 @@ from ..interval.policy_sensitivities import PolicySensitivity
 from .deterministic import diffusion_effect
 from .dividends import FINEST, Vanillas, is_gentle, price_vanillas, restarts
 from .first_engines import Tuned, deterministic_estimate
-from .front_fixing import Americans, price_americans
+from .front_fixing import FRONT_ACCURACY, Americans, price_americans
 from .front_sensitivities import american_sensitivity
 
-# All are empirical.
 _GREEK_TOLERANCE = 8.0
-"""The error allowed in the derivatives in σ√T and in rT, as a multiple of the price's tolerance."""
-_FRONT_ACCURACY = 1e-9
-"""The share of the strike below which the general march does no better than front fixing."""
+"""The error allowed in the derivatives in σ√T and in rT, as a multiple of tol. It is empirical."""
 
 
 class OnlyBeforeDividends(Tuned):
@@ -117,7 +114,7 @@ class FrontFixing(Tuned):
     ) -> Iterator[Attempt]:
         """Yield the price. If it misses this method's usual accuracy, the general engine tries too."""
         contract = _as_americans(problem)
-        accuracy = max(tol, _FRONT_ACCURACY * problem.scale)
+        accuracy = max(tol, FRONT_ACCURACY * problem.scale)
         (value, delta, gamma), error, exercised = price_americans(contract, states, tol)
         theta = np.where(exercised, 0.0, problem.theta(states, 0.0, value, delta, gamma))
 
@@ -183,8 +180,10 @@ class UniformMesh(Tuned):
 
 def as_vanillas(problem: BlackScholesProblem) -> Vanillas:
     """Return an American call or put as a batch of one."""
-    events, breaks = problem.schedule.event_dates, problem.rate.breaks + problem.dividend_yield.breaks
-    paid, dates = problem.schedule.dividends, sorted([*events, *restarts(events, breaks)], reverse=True)
+    events = problem.schedule.event_dates
+    breaks = problem.rate.breaks + problem.dividend_yield.breaks
+    paid = problem.schedule.dividends
+    dates = sorted([*events, *restarts(events, breaks)], reverse=True)
     drops = [(paid[t][0].cash, paid[t][0].fraction) if t in paid else (0.0, 0.0) for t in dates[:-1]]
     rates = [0.0 if each in problem.curves else each(0.0) for each in (problem.rate, problem.dividend_yield)]
     terms = problem.option.payoff.side, problem.scale, True, problem.constant_vol, rates, dates, drops

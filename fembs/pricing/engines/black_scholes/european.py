@@ -28,15 +28,15 @@ from ....util.arrays import Array
 from .sharing import equal_runs
 
 # Results are read within ±8 deviations, and the mesh goes 8 further: a tail of 6e-16 each time.
-_REACH, _WIDTH = 8.0, 2.0
-_NODES = np.arange(-2 * _REACH, 2 * _REACH + 1, _WIDTH)
-_READ = np.flatnonzero((_NODES >= -_REACH) & (_NODES < _REACH))
+_READ_RANGE, _CELL_WIDTH = 8.0, 2.0
+_NODES = np.arange(-2 * _READ_RANGE, 2 * _READ_RANGE + 1, _CELL_WIDTH)
+_READ_CELLS = np.flatnonzero((_NODES >= -_READ_RANGE) & (_NODES < _READ_RANGE))
 _DEGREES = (8, 10, 12, 14, 16, 18)
 _TAIL, _ROUNDING = 7e-16, 2e-14
 _CHUNK = 4096
 
 # The initial data are integrated on pieces that shrink towards the kink, to follow e^(νy) for any ν.
-_PIECES = np.concatenate([_NODES[_NODES < 0], -_WIDTH / 4.0 ** np.arange(1, 5), [0]])
+_PIECES = np.concatenate([_NODES[_NODES < 0], -_CELL_WIDTH / 4.0 ** np.arange(1, 5), [0]])
 _POINTS = (_PIECES[:-1, None] + np.diff(_PIECES)[:, None] * gauss(20)[0]).ravel()
 _WEIGHTS = (np.diff(_PIECES)[:, None] * gauss(20)[1]).ravel()
 
@@ -57,15 +57,17 @@ class Europeans(NamedTuple):
 def _evolution(degree: int) -> Array:
     """Return the map from initial data at the quadrature points to each read cell's Legendre series."""
     element = ElementLineLegendre(degree)
-    basis, cell = Basis(MeshLine(_NODES), element), own_reference_cell(ElementLineLegendre, degree)
-    mass, operator = forms.mass.assemble(basis), forms.heat_operator.assemble(basis, diffusion=0.5)
+    basis = Basis(MeshLine(_NODES), element)
+    cell = own_reference_cell(ElementLineLegendre, degree)
+    mass = forms.mass.assemble(basis)
+    operator = forms.heat_operator.assemble(basis, diffusion=0.5)
     dofs = basis.element_dofs.T
 
-    cells, local = np.divmod((_POINTS - _NODES[0]) / _WIDTH, 1)
+    cells, local = np.divmod((_POINTS - _NODES[0]) / _CELL_WIDTH, 1)
     load = np.zeros((len(_POINTS), basis.N))
     np.put_along_axis(load, dofs[cells.astype(int)], cell.tabulate(local) * _WEIGHTS[:, None], axis=1)
     evolved = load @ propagator(mass.toarray(), operator.toarray())
-    return (evolved[:, dofs[_READ]] @ cell.series.T).reshape(len(_POINTS), -1)
+    return (evolved[:, dofs[_READ_CELLS]] @ cell.series.T).reshape(len(_POINTS), -1)
 
 
 @cache
@@ -74,14 +76,14 @@ def _legendre_derivatives(degree: int) -> Array:
     derivatives = np.zeros((degree + 1, 3, degree + 1))
     for k, series in enumerate(np.eye(degree + 1)):
         for order in range(3):
-            terms = legendre.leg2poly(legendre.legder(series, order, scl=2 / _WIDTH))
+            terms = legendre.leg2poly(legendre.legder(series, order, scl=2 / _CELL_WIDTH))
             derivatives[: len(terms), order, k] = terms
     return derivatives.reshape(degree + 1, -1)
 
 
 def _solve(data: Array, degree: int) -> Array:
     """Return the solution's series for each row of initial data."""
-    return (data @ _evolution(degree)).reshape(len(data), len(_READ), -1)
+    return (data @ _evolution(degree)).reshape(len(data), len(_READ_CELLS), -1)
 
 
 def _solve_to(
@@ -130,9 +132,12 @@ def price_europeans(contracts: Europeans, spots: Array, tol: Any) -> tuple[Array
     y = np.abs(moneyness) / deviation - deviation / 2
     # The unit of account, and the sign with which the far side of the strike enters the price.
     unit = (
-        np.where(in_the_money, -discount, discount) * np.where(above, 1.0, forwards / strike) * (y < _REACH)
+        np.where(in_the_money, -discount, discount)
+        * np.where(above, 1.0, forwards / strike)
+        * (y < _READ_RANGE)
     )
-    jump, bend = unit * (cash + shares * strike), unit * np.where(above, shares * strike, cash)
+    jump = unit * (cash + shares * strike)
+    bend = unit * np.where(above, shares * strike, cash)
 
     firsts, which = equal_runs(len(spots), deviation)
     series, error = _solve_to(np.atleast_1d(deviation)[firsts], which, jump, bend, tol)
@@ -140,7 +145,8 @@ def price_europeans(contracts: Europeans, spots: Array, tol: Any) -> tuple[Array
     u, u_y, u_yy = jump * step + bend * bent
 
     # Derivatives in log S; below the strike the unit of account adds its own.
-    u_x, u_xx = direction * u_y / deviation, u_yy / deviation**2
+    u_x = direction * u_y / deviation
+    u_xx = u_yy / deviation**2
     spot = np.where(unit == 0, 1.0, spots)
     value = u + in_the_money * discount * (cash + shares * forwards)
     delta = (u_x + ~above * u) / spot + in_the_money * (discount * shares * growth)
@@ -150,15 +156,14 @@ def price_europeans(contracts: Europeans, spots: Array, tol: Any) -> tuple[Array
 
 def _read(series: Array, which: Array | int, y: Array) -> tuple[Array, Array]:
     """Evaluate the step's solution and each row's own, with two derivatives, at y."""
-    place = (np.minimum(np.maximum(y, -_REACH), _REACH * (1 - 1e-15)) + _REACH) / _WIDTH
+    place = (np.minimum(np.maximum(y, -_READ_RANGE), _READ_RANGE * (1 - 1e-15)) + _READ_RANGE) / _CELL_WIDTH
     cells = place.astype(int)
     count = series.shape[2]
     powers = np.vander(2 * (place - cells) - 1, count, increasing=True)
-    derivatives, by_cell = (
-        (powers @ _legendre_derivatives(count - 1)).reshape(-1, 3, count),
-        series.reshape(-1, count),
-    )
+    derivatives = (powers @ _legendre_derivatives(count - 1)).reshape(-1, 3, count)
+    by_cell = series.reshape(-1, count)
     step, bent = (
-        np.einsum("ndk,nk->dn", derivatives, by_cell.take(k * len(_READ) + cells, 0)) for k in (0, which + 1)
+        np.einsum("ndk,nk->dn", derivatives, by_cell.take(k * len(_READ_CELLS) + cells, 0))
+        for k in (0, which + 1)
     )
     return step, bent

@@ -21,6 +21,9 @@ from ....util.arrays import Array
 from .european import Europeans, price_europeans
 from .sharing import equal_runs
 
+FRONT_ACCURACY = 1e-9
+"""The share of the strike below which the general engine does no better than this path. It is empirical."""
+
 
 class Americans(NamedTuple):
     """Calls (`side` 1) and puts (−1), with rT, qT and σ√T. Fields are numbers or arrays over rows."""
@@ -40,8 +43,10 @@ class Americans(NamedTuple):
 
     def as_europeans(self) -> Europeans:
         """Return the same contracts without early exercise."""
-        growth, discount = np.exp(self.interest - self.dividends), np.exp(-self.interest)
-        side, strike = self.side, self.strike
+        growth = np.exp(self.interest - self.dividends)
+        discount = np.exp(-self.interest)
+        side = self.side
+        strike = self.strike
         return Europeans(side, -side * strike, side, strike, growth, discount, self.deviation)
 
     def boundaries(self) -> int | Array:
@@ -52,9 +57,11 @@ class Americans(NamedTuple):
 
 
 class _Level(NamedTuple):
+    """The cell's degree, the number of BDF steps, the cell's width in deviations, and the steps' order."""
+
     degree: int
     steps: int
-    reach: float
+    width: float
     order: int = 5
 
 
@@ -72,6 +79,9 @@ LEVELS = (
     _Level(64, 8000, 8.0, 2),
 )
 _ROUNDING = 2e-14
+# Both are empirical.
+_SAFETY, _MOST_GAIN = 1.5, 10
+"""The factor on the last change between levels, and the most by which a level is believed to gain."""
 
 
 @cache
@@ -84,7 +94,8 @@ def _matrices(degree: int) -> tuple[Array, Array]:
         for diffusion, drift in ((1.0, 0.0), (0.0, -1.0), (0.0, -position))
     ]
     # The premium vanishes at the right vertex, which is left out.
-    kept, rows = [0, *range(2, degree + 1)], np.arange(degree)[:, None]
+    kept = [0, *range(2, degree + 1)]
+    rows = np.arange(degree)[:, None]
     padded = [np.pad(matrix.toarray()[np.ix_(kept, kept)], ((0, 0), (2, 2))) for matrix in matrices]
     to_series = np.eye(2 + degree, 3 + degree)
     to_series[2:, 2:] = own_reference_cell(ElementLineLegendre, degree).series[:, kept].T
@@ -94,15 +105,16 @@ def _matrices(degree: int) -> tuple[Array, Array]:
 def march_level(puts: Array, level: _Level) -> Array:
     """Return b, ℓ and the premium's Legendre series, for rows of `march_fronts`."""
     diagonals, to_series = _matrices(level.degree)
-    fronts = kernels.front_fixing.march_fronts(puts, diagonals, level.steps, level.order, level.reach)
+    fronts = kernels.front_fixing.march_fronts(puts, diagonals, level.steps, level.order, level.width)
     return np.fmin(np.maximum(fronts, -1e100), 1e100) @ to_series
 
 
 def perpetual_boundary(put_rate: Array, put_yield: Array, deviation: Array) -> tuple[Array, Array]:
-    """Return the boundary that a fast-falling spot meets until the last instant, and a bound on the loss.
+    """Return the perpetual put's exercise boundary, and a bound on the value that is lost by keeping to it.
 
-    Such a drift swamps the condition that locates the boundary. But the boundary then settles within σ²/μ²
-    of expiry, and an error δ in it costs only of the order of rδ²/|μ|.
+    Where the spot falls fast, its drift μ swamps the condition that locates the boundary. But the boundary
+    then differs from the perpetual one only within σ²/μ² of expiry, and an error δ in it costs only of the
+    order of rδ²/|μ|.
     """
     fall = put_yield - put_rate + deviation**2 / 2
     power = 2 * np.maximum(put_rate, 1e-17) / (fall + np.sqrt(fall**2 + 2 * put_rate * deviation**2))
@@ -122,17 +134,19 @@ def _premiums(columns: Sequence[Any], x: Array, tol: Array) -> Array:
     puts = np.empty((len(firsts), len(columns)))
     for index, column in enumerate(columns):
         puts[:, index] = column[firsts] if isinstance(column, np.ndarray) else column
-    best, waiting = np.zeros((5, len(x))), np.arange(len(x))
-    best[3], best[4] = np.inf, -np.inf
+    best = np.zeros((5, len(x)))
+    waiting = np.arange(len(x))
+    best[3] = np.inf
+    best[4] = -np.inf
     first = int(min(max(-math.log10(tol[len(tol) // 2]) - 6.1, 0), 5))
     coarse, fine = march_level(puts, LEVELS[first]), march_level(puts, LEVELS[first + 1])
     latest = kernels.series.largest_changes(coarse, fine)
     for level in LEVELS[first + 2 :]:
         coarse, fine = fine, march_level(puts, level)
         earlier, latest = latest, kernels.series.largest_changes(coarse, fine)
-        # Two levels can agree by chance, so the change before has a say.
+        # Two levels can agree by chance, so the error is also bounded by the change before.
         kernels.series.keep_better(
-            fine, np.maximum(1.5 * latest, earlier / 10) + _ROUNDING, which, waiting, x, best
+            fine, np.maximum(_SAFETY * latest, earlier / _MOST_GAIN) + _ROUNDING, which, waiting, x, best
         )
         unmet = best[3, waiting] > np.maximum(tol[waiting], 2 * _ROUNDING)
         if not unmet.any():
@@ -140,7 +154,8 @@ def _premiums(columns: Sequence[Any], x: Array, tol: Array) -> Array:
         waiting, which = waiting[unmet], which[unmet]
         if len(puts) > 1:
             firsts, renumbered = equal_runs(len(which), which)
-            left, which = which[firsts], renumbered
+            left = which[firsts]
+            which = renumbered
             puts, fine, latest = puts[left], fine[left], latest[left]
     return best
 
@@ -162,12 +177,17 @@ def price_americans(contracts: Americans, spots: Array, tol: float | Array) -> t
 
     Every contract must have one boundary. Neighbouring rows with equal rT, qT and σ√T share one solve.
     """
-    side, strike, deviation = contracts.side, contracts.strike, contracts.deviation
+    side = contracts.side
+    strike = contracts.strike
+    deviation = contracts.deviation
     rows, error = price_europeans(contracts.as_europeans(), spots, tol / 10)
 
-    call, spots_or_least = side > 0, np.maximum(spots, 1e-50 * strike)
-    x, unit = -side * np.log(spots_or_least / strike), np.where(call, spots_or_least, strike)
-    puts, allowed = (*contracts.as_puts(), deviation), 0.9 * tol / unit
+    call = side > 0
+    spots_or_least = np.maximum(spots, 1e-50 * strike)
+    x = -side * np.log(spots_or_least / strike)
+    unit = np.where(call, spots_or_least, strike)
+    puts = (*contracts.as_puts(), deviation)
+    allowed = 0.9 * tol / unit
     premiums = _premiums((*puts, np.nan), x, allowed)
     if not (premiums[3] <= allowed).all():
         _retry_falling(puts, x, allowed, premiums)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....pde.curves import TermStructure
+from ....pde.curves import FunctionCurve, TermStructure
 from ....util.arrays import Array
 from .dividends import Vanillas, price_vanillas
 
@@ -26,7 +26,9 @@ def escrows(contracts: Vanillas, curves: Sequence[TermStructure]) -> tuple[Array
     The escrow is given after maturity, and then before each of those dates. So its last column is D(0).
     """
     dates, (rate, dividend_yield) = contracts.dates[:, :-1], contracts.rates.T[:, :, None]
-    growth = np.exp((rate - dividend_yield) * dates + curves[0].integral(dates) - curves[1].integral(dates))
+    # As in `price_vanillas`, the contracts' `rates` hold a curve that is flat.
+    interest, yields = (each.integral(dates) if isinstance(each, FunctionCurve) else 0.0 for each in curves)
+    growth = np.exp((rate - dividend_yield) * dates + interest - yields)
     cash, fraction = contracts.drops.transpose(2, 0, 1)
     kept = np.cumprod(1 - fraction, axis=1)
     before = (cash / growth * kept / (1 - fraction)).cumsum(axis=1) / kept
@@ -49,7 +51,10 @@ def price_escrowed(contracts: Vanillas, curves: Sequence[TermStructure], spots: 
     if not len(at):
         return found
 
-    contracts, escrow, strike, rises = contracts.take(at), escrow[at], strike[at], after[at] / before[at]
+    contracts = contracts.take(at)
+    escrow = escrow[at]
+    strike = strike[at]
+    rises = after[at] / before[at]
     fractions = 1 - (1 - contracts.drops[:, :, 1]) / rises
     jumps = np.pad(np.log(rises)[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
     contracts = contracts._replace(
@@ -67,10 +72,11 @@ def price_escrowed(contracts: Vanillas, curves: Sequence[TermStructure], spots: 
 def _with_lower_probe(contracts: Vanillas, starts: Array, escrow: Array, allowed: Array) -> Array:
     """Add a further spot to price, if a put needs a wider domain than `price_vanillas` would choose.
 
-    That takes the value at the lower end to be wrong by at most the spot there. Here it leaves out the gain
-    from waiting for the dividends, which is up to the escrow.
+    `price_vanillas` assumes that the value at the lower end is wrong by at most the spot there. Here that
+    value also lacks the gain from waiting for the dividends, which is up to the escrow.
     """
-    lowest, put = starts.min(axis=1), allowed > 0
+    lowest = starts.min(axis=1)
+    put = allowed > 0
     deviations = np.sqrt(2 * np.log(np.maximum(escrow / np.where(put, allowed, np.inf), 1.0)))
     far_enough = lowest * np.exp(-deviations * contracts.vol * np.sqrt(contracts.dates[:, 0]))
     needed = put & (far_enough < _LOWER_END * escrow)
