@@ -40,5 +40,6 @@ def _is_json(path: Path) -> bool:
         return False
     with open(path, "rb") as stream:
         head = stream.read(64)
+    named = path.suffix.lower() == ".json" and b"HDF" not in head
     # Byte-order marks, the zero bytes of UTF-16, and spaces may come first.
-    return head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+    return named or head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")

@@ -47,6 +47,9 @@ OTHER_LINES = [
     "samples .",
     "book examples/book.csv --tol 1e-3 --out priced.csv.gz",
     "book examples/chain.csv --implied --today 18.12.2026 --set spot=100.25 --set rate=4%",
+    "fit examples/quotes.csv --spot 100 --rate 0.03 --out surface.json --plot fit.png --report fit.csv",
+    f"price {PUT} --vol surface.json",
+    f"price {PUT} --vol 0.15 --exercise american --dividend 0.5:1 --dividend-model escrowed",
     f"solve {PUT} --vol 0.15 --mesh meshes/graded.msh",
 ]
 used = set()

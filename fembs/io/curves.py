@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..util.arrays import Array
 from ..util.limits import MAX_PILLARS
 from .csv_reader import CsvTable
+from .dates import DAYS_A_YEAR
 from .numbers import Locale, shows_mark
 from .sources import rereadable
 
@@ -20,7 +21,6 @@ _ARGUMENTS = {
     **dict.fromkeys(["zerorate", "zerorates"], "zero_rates"),
     **dict.fromkeys(["discount", "discounts", "discountfactor", "discountfactors"], "discounts"),
 }
-_DAYS_A_YEAR = 365
 _LAYOUT = "a curve has a column time or maturity (in years) or days, and a column zero_rate or discount"
 
 
@@ -85,7 +85,7 @@ def _read_columns(table: CsvTable, decimal: str | None) -> tuple[dict[str, Array
         for row in np.flatnonzero(~np.isfinite(column.values))[:1].tolist():
             cause = column.faults.get(row, "is missing; fill it in, or drop the row")
             raise InputError(f"on line {lines[row]:,}, {header} {cause}")
-        columns[name] = column.values / (_DAYS_A_YEAR if "days" in header.casefold() else 1)
+        columns[name] = column.values / (DAYS_A_YEAR if "days" in header.casefold() else 1)
     return columns, lines
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..util.arrays import Array
 from . import black
 from .expiry import Expiry
+from .fit_mesh import fit_mesh
 from .gauss_newton import minimise
 from .objective import ExpiryTerm, Objective
 from .smile import Smile
@@ -23,14 +24,14 @@ _CLOSE = 1e-4
 """The mean vol error below which expiries are not fitted together. Vols are usually quoted to this unit."""
 _AGREEMENT = 4e-5
 """The difference in a vol, between two levels, at which the coarser one is good enough to fit on."""
-_CELL_IN_DEVIATIONS, _CELL_IN_KNOTS, _CELL_GROWTH = 0.4, 1.0, 0.5
-_MOST_CELLS = 300
-_REACH_IN_DEVIATIONS, _LONGEST_REACH = 40.0, 18.0
 
 
 def fit_expiries(expiries: Sequence[Expiry], smoothing: float) -> tuple[list[Smile], Array]:
-    """Return each period's smile, and the implied vols that the smiles give at the quotes."""
-    nodes = _mesh(expiries)
+    """Return each period's smile, and the implied vols that the smiles give at the quotes.
+
+    A vol is NaN if the two finest levels do not agree on it.
+    """
+    nodes = fit_mesh(expiries)
     quoted = np.concatenate([expiry.vols[expiry.quoted] for expiry in expiries])
     farthest = max(np.abs(expiry.x / expiry.vols).max() / math.sqrt(expiry.maturity) for expiry in expiries)
     points = max(_LEAST_POINTS, math.ceil(_POINTS_PER_DEVIATION * farthest - _FEWER_POINTS))
@@ -41,9 +42,10 @@ def fit_expiries(expiries: Sequence[Expiry], smoothing: float) -> tuple[list[Smi
     for equation, finer in itertools.pairwise(equations):
         smiles = _fit_on(equation, expiries, smoothing, unknowns)
         vols, checked = (_implied_vols(expiries, smiles, each) for each in (equation, finer))
-        if (np.abs(vols - checked) <= _AGREEMENT + np.abs(checked - quoted) / 10).all():
+        agree = np.abs(vols - checked) <= _AGREEMENT + np.abs(checked - quoted) / 10
+        if agree.all():
             break
-    return smiles, checked
+    return smiles, np.where(agree, checked, np.nan)
 
 
 def _fit_on(
@@ -58,6 +60,7 @@ def _fit_on(
     for group in _groups(expiries):
         terms = [ExpiryTerm(expiry, equation, smoothing) for expiry in group]
         together = Objective(terms, equation, time_value)
+        # What a coarser level had to fit together is not taken apart again.
         if group[0] not in unknowns or together.mean_error(_joined(unknowns, group)) <= _CLOSE:
             for term in terms:
                 alone = Objective([term], equation, time_value)
@@ -98,35 +101,3 @@ def _implied_vols(expiries: Sequence[Expiry], smiles: Sequence[Smile], equation:
     maturities = np.concatenate([np.full(len(expiry.x), expiry.maturity) for expiry in expiries])
     quoted = np.concatenate([expiry.quoted for expiry in expiries])
     return (black.implied_deviation(x, np.concatenate(prices)) / np.sqrt(maturities))[quoted]
-
-
-def _mesh(expiries: Sequence[Expiry]) -> Array:
-    """Return nodes that resolve each expiry's prices and knots, with cells that grow away from them."""
-    places, widths = [], []
-    for expiry in expiries:
-        # A price depends on the whole way from the money to its strike.
-        way = np.linspace(min(expiry.x[0], 0), max(expiry.x[-1], 0), 40)
-        places += [way, (expiry.knots[1:] + expiry.knots[:-1]) / 2]
-        deviations = expiry.quoted_vol(way) * math.sqrt(expiry.maturity)
-        widths += [_CELL_IN_DEVIATIONS * np.minimum(deviations, 1), _CELL_IN_KNOTS * np.diff(expiry.knots)]
-    place, width = np.concatenate(places), np.concatenate(widths)
-    deviation = max(expiry.vols.max() * math.sqrt(expiry.maturity) for expiry in expiries)
-    reach = min(_REACH_IN_DEVIATIONS * deviation, _LONGEST_REACH)
-
-    def outwards(side: int, coarsening: float) -> list[float]:
-        nodes, end = [0.0], (side * place).max() + reach
-        while nodes[-1] < end:
-            # The width that is asked for at the cell's own middle.
-            middle = nodes[-1]
-            for _ in range(2):
-                step = (coarsening * width + _CELL_GROWTH * np.abs(middle - side * place)).min()
-                middle = nodes[-1] + step / 2
-            nodes.append(nodes[-1] + step)
-        return nodes
-
-    coarsening = 1.0
-    while (
-        len(nodes := np.union1d(-np.array(outwards(-1, coarsening)), outwards(1, coarsening))) > _MOST_CELLS
-    ):
-        coarsening *= 1.3
-    return nodes

@@ -19,7 +19,7 @@ from ..util import checks, limits
 from ..util.arrays import Array
 from ..util.display import short_repr
 from . import black
-from .dupire_march import refined_time_values
+from .dupire_refinement import refined_time_values
 
 _CLEAR_OF_THE_ERROR = 10.0
 """A vol is given only where the time value is so many times its error."""

@@ -77,20 +77,15 @@ def fit_quotes(
     _leave_out(quotes, x, spot, status)
 
     rows = np.flatnonzero(status == "")
+    if not len(rows):
+        raise InputError(f"no quote is left to fit; in {quotes.where(0)}, for example, {status[0]}")
     rows = rows[np.lexsort((x[rows], quotes.maturity[rows]))]
-    maturities, firsts = np.unique(quotes.maturity[rows], return_index=True)
-    weights = quotes.weight / quotes.weight[rows].mean()
-    expiries = [
-        Expiry(start, maturity, x[some], quotes.vol[some], weights[some], some >= 0)
-        for start, maturity, some in zip(
-            [0.0, *maturities], maturities, np.split(rows, firsts[1:]), strict=False
-        )
-    ]
+    expiries = _expiries(quotes, x, rows)
     fitted, arbitrage = np.full(len(status), np.nan), np.full(len(status), "", dtype=object)
     with one_blas_thread():
         smiles, fitted[rows] = fit_expiries(with_gaps_filled(expiries), smoothing)
     arbitrage[rows] = find_arbitrage(quotes.strike[rows], quotes.maturity[rows], x[rows], quotes.vol[rows])
-    status[rows] = np.where(np.isnan(fitted[rows]), "the surface's price is too small to show its vol", "ok")
+    status[rows] = np.where(np.isnan(fitted[rows]), "the surface's price is too small to fix a vol", "ok")
     report: dict[str, Array] = {
         "strike": quotes.strike,
         "maturity": quotes.maturity,
@@ -100,7 +95,20 @@ def fit_quotes(
         "arbitrage": arbitrage,
         "status": status,
     }
-    return LocalVolSurface(spot, forward, maturities, smiles, report)
+    return LocalVolSurface(spot, forward, np.array([each.maturity for each in expiries]), smiles, report)
+
+
+def _expiries(quotes: Quotes, x: Array, rows: Array) -> list[Expiry]:
+    """Group rows that are in order of maturity and strike. The weights are scaled to a mean of 1."""
+    weights = quotes.weight / quotes.weight[rows].mean()
+    expiries: list[Expiry] = []
+    for some in np.split(rows, np.flatnonzero(np.diff(quotes.maturity[rows])) + 1):
+        start = expiries[-1].maturity if expiries else 0.0
+        maturity = float(quotes.maturity[some[0]])
+        expiries.append(
+            Expiry(start, maturity, x[some], quotes.vol[some], weights[some], np.full(len(some), True))
+        )
+    return expiries
 
 
 def _forwards(

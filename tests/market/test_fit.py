@@ -164,6 +164,11 @@ def test_a_column_of_rates_is_a_zero_curve():
         ({"strike": -SMALL["strike"]}, {}, "strike must be positive"),
         ({"strike": SMALL["strike"] / 100}, {}, "every strike is more than"),
         ({"maturity": 365 * SMALL["maturity"]}, {}, "in years"),
+        (
+            {"payoff": ["C", "P"], "strike": 90, "maturity": 1, "vol": 0.2, "bid": [1, 0]},
+            {},
+            "no quote is left",
+        ),
         ({"weight": 0}, {}, "every quote has the weight 0"),
         ({"rate": np.arange(18) / 100}, {}, "two values at the maturity 0.25"),
         ({"rate_curve": "curve.csv"}, {}, "made with a curve"),
