@@ -180,11 +180,13 @@ def _domains(contracts: Vanillas, curves: Sequence[TermStructure], x: Array, all
 
 
 def _is_linear(contracts: Vanillas, curves: Sequence[TermStructure]) -> Array:
-    """Tell which contracts are exercised early only just before a dividend, if at all, at constant rates."""
-    if contracts.moving_strike is not None or any(isinstance(each, FunctionCurve) for each in curves):
+    """Tell which contracts have exact rates, and are exercised early only before a dividend, if at all."""
+    if contracts.moving_strike is not None or FunctionCurve in map(type, curves):
         return np.zeros(len(contracts.side), dtype=bool)
+    pillars = [each(each.times) if isinstance(each, FunctionCurve) else np.zeros(1) for each in curves]
     rate, dividend_yield = contracts.rates.T
-    return (contracts.early == 0) | ((contracts.side > 0) & (rate >= 0) & (dividend_yield == 0))
+    waits = (contracts.side > 0) & (rate + pillars[0].min() >= 0) & (dividend_yield + pillars[1].max() <= 0)
+    return (contracts.early == 0) | waits
 
 
 def price_vanillas(
