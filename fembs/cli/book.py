@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..io.csv_writer import check_csv_path, writing_csv
 from ..io.sources import rereadable
 from ..pricing.book import REQUIRED, price_book
-from ..pricing.book.file import BookFile, book_columns
+from ..pricing.book.files.book_file import BookFile, book_columns
 from ..util.parallel import thread_count, thread_pool
 from .reading import ReadingOptions
 from .scheduler import Scheduler, open_executor

@@ -11,9 +11,9 @@ from ..io.dates import ORDERS
 from ..io.numbers import readings
 from ..pricing.book.columns import CURVES, QUOTES
 from ..pricing.book.dates import DATES, TODAY_NAMES
-from ..pricing.book.headers import named_by
-from ..pricing.book.reading import Reading
-from ..pricing.book.side_by_side import SIDES
+from ..pricing.book.files.headers import named_by
+from ..pricing.book.files.reading import Reading
+from ..pricing.book.files.side_by_side import SIDES
 from ..util import checks
 from .values import rate_or_curve
 

@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import InputError
 from ..io.sources import rereadable
 from ..pricing.book.columns import plain_name
-from ..pricing.book.reader import TableReader
-from ..pricing.book.reading import Reading
+from ..pricing.book.files.reader import TableReader
+from ..pricing.book.files.reading import Reading
 from ..util import limits
 from ..util.arrays import Array
 from .quotes import FROM_A_BOOK, NEEDED, OPTIONAL, Quotes, read_quotes

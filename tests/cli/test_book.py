@@ -203,7 +203,7 @@ def test_an_interrupt_leaves_the_old_result(book, tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     (tmp_path / "out.csv").write_text("old")
-    monkeypatch.setattr("fembs.pricing.book.file.BookFile.priced", interrupted)
+    monkeypatch.setattr("fembs.pricing.book.files.book_file.BookFile.priced", interrupted)
     assert book(CLEAN, f"--out {tmp_path / 'out.csv'}").code != 0
     assert {path.name: path.read_text("utf-8") for path in tmp_path.iterdir()} == {
         "in.csv": CLEAN,
@@ -220,8 +220,8 @@ def test_a_terminal_gets_a_progress_bar(book, monkeypatch):
 
 
 def test_rows_keep_their_order_and_memory_stays_flat(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("fembs.pricing.book.file._GROWING", ())
-    monkeypatch.setattr("fembs.pricing.book.file._FULL_BLOCK", 300)
+    monkeypatch.setattr("fembs.pricing.book.files.book_file._GROWING", ())
+    monkeypatch.setattr("fembs.pricing.book.files.book_file._FULL_BLOCK", 300)
     peaks = []
     for count in (1500, 4500):
         spots = np.random.default_rng(0).uniform(50, 150, count)

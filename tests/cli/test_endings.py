@@ -127,7 +127,7 @@ def test_a_signal_that_meets_a_destructor_is_not_lost(run, monkeypatch):
         Signalling()
         time.sleep(PATIENCE)
 
-    monkeypatch.setattr("fembs.pricing.book.file.BookFile.priced", endless)
+    monkeypatch.setattr("fembs.pricing.book.files.book_file.BookFile.priced", endless)
     outcome = run("book in.csv --out x.csv")
     logging.disable(logging.NOTSET)
     assert (outcome.code, outcome.err) == (143, "Stopped by SIGTERM\n")

@@ -8,7 +8,7 @@ from asian_oracle import by_laplace, on_dates
 from numpy.testing import assert_allclose
 
 import fembs
-from fembs.pricing.book.file import BookFile
+from fembs.pricing.book.files.book_file import BookFile
 
 MARKET = {"spot": 100, "strike": 100, "maturity": 1, "rate": 0, "vol": 0.6}
 

@@ -22,7 +22,7 @@ from ..heston import HestonDomain
 from ..stochastic_vol.domain import StochasticVolDomain
 from ..triangles.domain import NEGLIGIBLE_TAIL, Level
 from ..triangles.levels import triangle_attempts
-from .layout import WIDEST_GROUP
+from .domain import WIDEST_GROUP
 
 _LEAST_DENSITY = 0.6
 """Cells to a unit of log S far from the foci, where jumps find a price that grows like S. It is empirical."""

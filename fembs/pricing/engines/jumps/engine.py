@@ -18,7 +18,7 @@ from ....stepping.profiles import Profile
 from ....util.arrays import Array
 from ...refinement import Attempt, Delegate, Engine, Estimate, either
 from ...sensitivities import by_differences
-from .layout import WIDEST_GROUP, JumpDomain, exponent_for
+from .domain import WIDEST_GROUP, JumpDomain, exponent_for
 from .levels import american_attempts, linear_attempts
 
 _FAST_DRIFT = 0.5

@@ -16,10 +16,10 @@ from ...convergence import slow_convergence_error
 from ...refinement import Attempt, Estimate
 from ...sensitivities import by_differences
 from .american import AmericanMarch, Splitting, split_at_band, through_coarse_cells
+from .domain import JumpDomain
 from .grid import Grid
-from .layout import JumpDomain
 from .linear import LinearMarch
-from .ripples import smoothed_greeks
+from .smoothed_greeks import smoothed_greeks
 
 Solve = Callable[[JumpProblem], Profile]
 """Gives today's prices on one level, under the problem's own model or a nearby one."""

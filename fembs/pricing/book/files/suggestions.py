@@ -4,8 +4,8 @@ import difflib
 import re
 from collections.abc import Callable, Sequence
 
-from ...io.dates import date_readings
-from ...io.numbers import readings
+from ....io.dates import date_readings
+from ....io.numbers import readings
 from .headers import column_flag, letters
 from .side_by_side import holds_payoffs
 

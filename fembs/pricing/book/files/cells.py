@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...contracts.dividend import parse_dividend
-from ...errors import InputError
-from ...io.dates import DAYS_A_YEAR, DateOrder, date_readings, read_date
-from ...io.numbers import Column, Locale
-from .columns import CHOICES, LISTS, REQUIRED, read_rows
-from .dates import DATES, SCHEDULES, dates_in, entries
+from ....contracts.dividend import parse_dividend
+from ....errors import InputError
+from ....io.dates import DAYS_A_YEAR, DateOrder, date_readings, read_date
+from ....io.numbers import Column, Locale
+from ..columns import CHOICES, LISTS, REQUIRED, read_rows
+from ..dates import DATES, SCHEDULES, dates_in, entries
 from .headers import PERCENTAGES
 from .reading import Reading
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from ...errors import InputError
-from .columns import QUOTES
-from .dates import DATES, TODAY_NAMES
+from ....errors import InputError
+from ..columns import QUOTES
+from ..dates import DATES, TODAY_NAMES
 from .headers import PERCENTAGES, column_flag, listed, named_by, place_of
 from .suggestions import holds_dates, holds_numbers, suggest
 

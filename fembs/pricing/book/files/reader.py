@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...errors import AccuracyWarning, InputError
-from ...io.csv_reader import Block
-from ...io.csv_writer import Cells
-from ...io.numbers import Column, Locale
-from ...util.arrays import Array
+from ....errors import AccuracyWarning, InputError
+from ....io.csv_reader import Block
+from ....io.csv_writer import Cells
+from ....io.numbers import Column, Locale
+from ....util.arrays import Array
+from ..dates import DATES, SCHEDULES, TODAY_NAMES, has_dates, in_years
 from .cells import CellReader, read_constant
-from .dates import DATES, SCHEDULES, TODAY_NAMES, has_dates, in_years
 from .headers import named_by, set_aside
 from .mapping import map_columns
 from .option_table import OptionTable

@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Collection, Sequence
 
-from ...errors import InputError
+from ....errors import InputError
 
 PERCENTAGES = ("rate", "vol", "dividend_yield")
 """The columns that may be written in percent."""

@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ...errors import AccuracyWarning
-from ...io.dates import DateOrder
-from ...io.numbers import shows_mark
-from .columns import CHOICES, LISTS
-from .dates import DATES, SCHEDULES, dates_in, has_dates
+from ....errors import AccuracyWarning
+from ....io.dates import DateOrder
+from ....io.numbers import shows_mark
+from ..columns import CHOICES, LISTS
+from ..dates import DATES, SCHEDULES, dates_in, has_dates
 from .option_table import OptionTable
 
 _BLOCK_ROWS = 512

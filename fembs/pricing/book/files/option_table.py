@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from ...errors import InputError
-from ...io.csv_reader import Block, CsvTable
+from ....errors import InputError
+from ....io.csv_reader import Block, CsvTable
 from .headers import letters, named_by, place_of
 from .reading import Reading
 from .side_by_side import SIDES, SideBySide, find_sides, split_side

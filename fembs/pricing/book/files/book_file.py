@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...io.csv_writer import Cells
-from ...util.arrays import Array
-from .book import RESULTS, price_rows
-from .columns import OPTIONAL, REQUIRED, plain_name, read_rows
+from ....io.csv_writer import Cells
+from ....util.arrays import Array
+from ..book import RESULTS, price_rows
+from ..columns import OPTIONAL, REQUIRED, plain_name, read_rows
+from ..implied import IMPLIED_RESULTS, implied_rows
+from ..percentages import LikelyPercentages
 from .headers import named_by, set_aside
-from .implied import IMPLIED_RESULTS, implied_rows
-from .percentages import LikelyPercentages
 from .reader import ReadBlock, TableReader
 from .reading import Reading
 

@@ -5,7 +5,7 @@ from numpy.polynomial import legendre
 
 from ....pde.derivatives import Derivatives
 from ....stepping.profiles import Profile
-from .layout import JumpDomain
+from .domain import JumpDomain
 
 # All are empirical.
 _WINDOW = 0.15

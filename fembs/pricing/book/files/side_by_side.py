@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
-from ...errors import InputError
-from ...io.csv_reader import Block
-from .columns import QUOTES
+from ....errors import InputError
+from ....io.csv_reader import Block
+from ..columns import QUOTES
 from .headers import column_flag, letters, named_by, place_of, places_of, set_aside
 
 SIDES = ("call", "put")

@@ -1,0 +1,1 @@
+"""Books and option chains in CSV files, read as they were exported."""
