@@ -8,10 +8,8 @@ import math
 import numpy as np
 import scipy
 
+from ..pricing.vol_search.guide import black_deviation
 from ..util.arrays import Array
-
-_DEVIATIONS = 1e-9, 30.0
-_BISECTIONS = 52
 
 
 def log_time_value(x: Array, deviation: Array) -> Array:
@@ -30,12 +28,5 @@ def log_vega(x: Array, deviation: Array) -> Array:
 
 def implied_deviation(x: Array, time_value: Array) -> Array:
     """Return the deviation that gives a time value, or NaN where there is none."""
-    possible = (time_value > 0) & (time_value < np.exp(np.minimum(x, 0)))
-    target = np.log(np.where(possible, time_value, 1.0))
-    low, high = (np.full(np.shape(x), end) for end in _DEVIATIONS)
-    for _ in range(_BISECTIONS):
-        middle = np.sqrt(low * high)
-        too_high = log_time_value(x, middle) > target
-        low = np.where(too_high, low, middle)
-        high = np.where(too_high, middle, high)
-    return np.where(possible, middle, np.nan)
+    share = time_value / np.exp(np.minimum(x, 0))
+    return black_deviation(np.abs(x), np.where((share > 0) & (share < 1), share, np.nan))
