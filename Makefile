@@ -7,8 +7,10 @@ EXTRAS ?= dev
 demo: .venv/installed-base
 	$(BIN)/fembs price put --strike 100 --maturity 1 --rate 0.03 --vol 0.15 --spot 100 --tol 1e-8
 
+# The MALLOC settings stop glibc from handing each large temporary array back to the system.
 test: .venv/installed-$(EXTRAS)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432 \
+		$(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: .venv/installed-$(EXTRAS)
 	$(BIN)/ruff check .

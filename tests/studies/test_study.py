@@ -114,7 +114,7 @@ def test_a_sequence_of_ones_own():
     assert not table.notes
 
 
-DIVIDEND = fembs.BlackScholes(rate=0.03, vol=0.2, dividends=[fembs.Dividend(0.4, fraction=0.03)])
+DIVIDEND = fembs.BlackScholes(rate=0.03, vol=0.2, dividends=[fembs.Dividend(0.4, cash=3)])
 LOCAL_VOL = fembs.BlackScholes(rate=0.03, vol=lambda spot, t: 0.2 * (spot / 100) ** -0.3 * (1 + t / 2))
 
 

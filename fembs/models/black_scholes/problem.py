@@ -44,7 +44,7 @@ class BlackScholesProblem(LognormalProblem):
         """Return the coordinates with this name. In "heat", α = ½ − (r − q)/σ² and β = −r − ½σ²α²."""
         if name != "heat":
             return super().coordinates(name)
-        if not self.steady:
+        if self.curves or self.has_local_vol:
             raise InputError(
                 "coordinates 'heat' need a constant rate, vol and dividend_yield, or the transformed "
                 "equation is not the heat equation; use 'log' or 'spot'"

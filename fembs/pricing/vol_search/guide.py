@@ -31,7 +31,8 @@ def black_deviation(moneyness: Array, share: Array) -> Array:
     excess = np.expm1(k)
     d = scipy.special.ndtri(share * (share + 1 + excess) / (2 * share + excess))
     root = np.sqrt(d * d + 2 * k)
-    s = np.maximum(np.where(d < 0, 2 * k / (root - d), root + d), 1e-12)
+    # Where d is negative, this form of root + d does not cancel.
+    s = np.maximum(np.where(d < 0, 2 * k / np.maximum(root + np.abs(d), 1e-300), root + d), 1e-12)
     target = np.log(share * math.sqrt(2 * math.pi))
     for _ in range(_NEWTON_STEPS):
         d = s / 2 - k / s
