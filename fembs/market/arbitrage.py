@@ -4,6 +4,7 @@ In units of the forward, a call price c(k) starts from c(0) = 1, falls, and is c
 At a fixed k it rises with the maturity. Each test compares quoted prices only, with no interpolation.
 """
 
+import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -28,8 +29,10 @@ class _Slice(NamedTuple):
         """Return the time value at k that the line through two quotes' call prices gives."""
         # Puts have the same lines by parity, and at low strikes they keep their digits.
         side = np.where(k < 1, -1.0, 1.0)
-        first, second = (self.time_value[i] + np.maximum(side * (1 - self.k[i]), 0) for i in (left, right))
-        share = (k - self.k[left]) / (self.k[right] - self.k[left])
+        low, high = self.k[left], self.k[right]
+        first = self.time_value[left] + np.maximum(side * (1 - low), 0)
+        second = self.time_value[right] + np.maximum(side * (1 - high), 0)
+        share = (k - low) / (high - low)
         return first * (1 - share) + second * share
 
 
@@ -73,7 +76,7 @@ def _listed(strikes: Array, maturities: Array) -> str:
 
 
 def _exceeds(value: Array, bound: Array) -> Array:
-    return value - bound > _MARGIN * np.abs(value) + np.finfo(float).tiny
+    return value - bound > _MARGIN * np.abs(value) + sys.float_info.min
 
 
 def _within_an_expiry(one: _Slice) -> Iterator[tuple[str, Array]]:
@@ -89,15 +92,15 @@ def _calendar_spreads(early: _Slice, late: _Slice) -> Iterator[Array]:
     # An early price is at most the chord of the later ones about it or, beyond them, the last of them.
     right = np.searchsorted(late.k, early.k[1:]).clip(max=len(late.k) - 1)
     k = np.minimum(early.k[1:], late.k[-1])
-    ceiling = late.line(right - 1, right, k) + np.maximum(1 - k, 0) - np.maximum(1 - early.k[1:], 0)
     inside = early.k[1:] <= late.k[-1]
-    ceiling[inside] = late.line(right - 1, right, k)[inside]
+    ceiling = late.line(right - 1, right, k) + (np.maximum(1 - k, 0) - np.maximum(1 - early.k[1:], 0))
     for i in np.flatnonzero(_exceeds(early.time_value[1:], ceiling)):
         on_a_strike = not inside[i] or np.isclose(k[i], late.k[right[i]], rtol=_MARGIN, atol=0)
         yield np.append(early.rows[i + 1], late.rows[right[i] - (not on_a_strike) : right[i] + 1])
 
     # A later price is at least what the lines through the early pairs on either side of it give.
     following = np.searchsorted(early.k, late.k[1:])
+    # Equal strikes were compared above.
     apart = np.abs(late.k[1:, None] / early.k[1:].take([following - 2, following - 1], mode="clip").T - 1)
     for first in (following - 2, following):
         (places,) = np.nonzero((first >= 0) & (first + 1 < len(early.k)) & (apart.min(axis=1) > _MARGIN))

@@ -40,8 +40,9 @@ def fit_expiries(expiries: Sequence[Expiry], smoothing: float) -> tuple[list[Smi
     )
     unknowns: dict[Expiry, Array] = {}
     for equation, finer in itertools.pairwise(equations):
-        smiles = _fit_on(equation, expiries, smoothing, unknowns)
-        vols, checked = (_implied_vols(expiries, smiles, each) for each in (equation, finer))
+        smiles, prices = _fit_on(equation, expiries, smoothing, unknowns)
+        vols = _implied_vols(expiries, prices)
+        checked = _implied_vols(expiries, _prices(expiries, smiles, finer))
         agree = np.abs(vols - checked) <= _AGREEMENT + np.abs(checked - quoted) / 10
         if agree.all():
             break
@@ -50,12 +51,13 @@ def fit_expiries(expiries: Sequence[Expiry], smoothing: float) -> tuple[list[Smi
 
 def _fit_on(
     equation: TimeValueEquation, expiries: Sequence[Expiry], smoothing: float, unknowns: dict[Expiry, Array]
-) -> list[Smile]:
+) -> tuple[list[Smile], list[Array]]:
     """Fit each expiry in turn, and then each group together if that has left large errors.
 
-    `unknowns` has those of a coarser level, if there was one, and is updated.
+    Return the smiles and their prices at the quotes. `unknowns` has those of a coarser level, if there was
+    one, and is updated.
     """
-    smiles, earlier = [], None
+    smiles, prices, earlier = [], [], None
     time_value = np.zeros(len(equation.points))
     for group in _groups(expiries):
         terms = [ExpiryTerm(expiry, equation, smoothing) for expiry in group]
@@ -72,9 +74,11 @@ def _fit_on(
         if together.mean_error(joined) > _CLOSE:
             joined = minimise(together, joined, _MOST_JOINT_SOLVES)
             unknowns.update(zip(group, together.split(joined), strict=True))
-        time_value = together.periods(joined)[-1].time_value
-        smiles += [term.smile(unknowns[term.expiry]) for term in terms]
-    return smiles
+        for term, period in zip(terms, together.periods(joined), strict=True):
+            time_value = period.time_value
+            smiles.append(term.smile(unknowns[term.expiry]))
+            prices.append(term.prices(time_value))
+    return smiles, prices
 
 
 def _joined(unknowns: dict[Expiry, Array], group: Sequence[Expiry]) -> Array:
@@ -91,12 +95,17 @@ def _groups(expiries: Sequence[Expiry]) -> list[list[Expiry]]:
     return groups
 
 
-def _implied_vols(expiries: Sequence[Expiry], smiles: Sequence[Smile], equation: TimeValueEquation) -> Array:
+def _prices(expiries: Sequence[Expiry], smiles: Sequence[Smile], equation: TimeValueEquation) -> list[Array]:
     time_value, prices = np.zeros(len(equation.points)), []
     for expiry, smile in zip(expiries, smiles, strict=True):
         vols = smile.vols(equation.points)
         time_value = equation.advance(time_value, vols, expiry.maturity - expiry.start).time_value
         prices.append(equation.values_at(expiry.x) @ time_value)
+    return prices
+
+
+def _implied_vols(expiries: Sequence[Expiry], prices: Sequence[Array]) -> Array:
+    """Return the vols of the real quotes, given each expiry's time values."""
     x = np.concatenate([expiry.x for expiry in expiries])
     maturities = np.concatenate([np.full(len(expiry.x), expiry.maturity) for expiry in expiries])
     quoted = np.concatenate([expiry.quoted for expiry in expiries])

@@ -9,9 +9,9 @@ from ..util.arrays import Array
 from .expiry import Expiry
 
 # The constants are empirical.
-_CELL_IN_DEVIATIONS, _CELL_IN_KNOTS = 0.4, 1.0
+_CELL_IN_DEVIATIONS, _CELL_IN_KNOTS = 0.6, 1.5
 """The widest cell among an expiry's quotes, in its σ√T and in the gaps between its knots."""
-_CELL_GROWTH = 0.5
+_CELL_GROWTH = 0.8
 """The share of its distance from those quotes by which a cell may be wider."""
 _MOST_CELLS = 300
 _REACH_IN_DEVIATIONS, _LONGEST_REACH = 40.0, 18.0

@@ -15,9 +15,10 @@ OUTLIER = 3e-4
 """The error δ beyond which the loss grows linearly, so that a bad quote spares its neighbours."""
 _LEAST_GAIN = 3e-3
 """The iteration stops when it expects the objective to fall by less than this share."""
-_NEGLIGIBLE_ERROR = 1e-7
-_LONGEST_STEP = 1.0
-_FIRST_DAMPING, _DAMPING_AFTER_FAILURE, _LEAST_DAMPING = 1e-4, 1e-9, 1e-13
+_NEGLIGIBLE_ERROR = 1e-6
+_LONGEST_STEP, _SHORT_STEP = 1.0, 0.15
+"""A Jacobian costs several solves, so it is kept after a short step that gained what was expected."""
+_FIRST_DAMPING, _DAMPING_AFTER_FAILURE, _LEAST_DAMPING = 1e-6, 1e-9, 1e-13
 """As shares of the largest diagonal entry of the normal equations."""
 
 
@@ -40,29 +41,34 @@ def minimise(problem: Problem, guess: Array, most_solves: int) -> Array:
     Each step solves (JᵀWJ + P + λI) s = −(JᵀWe + Pθ), with the weights W = wρ′(e)/2e. The damping λ rises
     when a step fails, and falls when it gains what was expected, as in the Levenberg-Marquardt method.
     """
-    unknowns, errors = guess, problem.errors(guess)
+    unknowns = guess
+    errors = problem.errors(guess)
     objective = _objective(problem, unknowns, errors)
     negligible = problem.weights.sum() * _NEGLIGIBLE_ERROR**2
-    damping, moved = _FIRST_DAMPING, True
+    damping = _FIRST_DAMPING
+    jacobian, is_fresh = problem.jacobian(unknowns), True
     for _ in range(most_solves):
-        if moved:
-            jacobian = problem.jacobian(unknowns)
-            weighted = jacobian.T * (problem.weights / np.hypot(1, errors / OUTLIER))
-            matrix = weighted @ jacobian + problem.penalty
-            gradient = weighted @ errors + problem.penalty @ unknowns
-            if -gradient @ _step(matrix, gradient, _LEAST_DAMPING) <= _LEAST_GAIN * objective + negligible:
-                break
+        weighted = jacobian.T * (problem.weights / np.hypot(1, errors / OUTLIER))
+        matrix = weighted @ jacobian + problem.penalty
+        gradient = weighted @ errors + problem.penalty @ unknowns
+        if -gradient @ _step(matrix, gradient, _LEAST_DAMPING) <= _LEAST_GAIN * objective + negligible:
+            break
         while np.abs(step := _step(matrix, gradient, damping)).max() > _LONGEST_STEP:
             damping *= 4
         expected = -step @ (2 * gradient + matrix @ step)
         tried = problem.errors(unknowns + step)
         gain = objective - _objective(problem, unknowns + step, tried)
-        if moved := gain > 0:
-            unknowns, errors, objective = unknowns + step, tried, objective - gain
         if gain > 0.5 * expected:
             damping = max(damping / 30, _LEAST_DAMPING)
-        elif not gain > 0.1 * expected:
+        elif is_fresh and not gain > 0.1 * expected:
             damping = max(8 * damping, _DAMPING_AFTER_FAILURE)
+        if gain > 0:
+            unknowns = unknowns + step
+            errors = tried
+            objective -= gain
+            is_fresh = False
+        if not is_fresh and not (gain > 0.5 * expected and np.abs(step).max() < _SHORT_STEP):
+            jacobian, is_fresh = problem.jacobian(unknowns), True
     return unknowns
 
 

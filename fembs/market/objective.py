@@ -40,6 +40,8 @@ class ExpiryTerm:
 
     def __init__(self, expiry: Expiry, equation: TimeValueEquation, smoothing: float) -> None:
         self.expiry = expiry
+        self._equation = equation
+        self._latest: tuple[bytes, Period] | None = None
         self.penalty = smoothing * _roughness(centres(expiry.knots) / expiry.deviation)
         self._to_quotes = equation.values_at(expiry.x)
         self._noise = _NOISE * expiry.deviation
@@ -71,24 +73,32 @@ class ExpiryTerm:
         """Return the smile that the unknowns stand for."""
         return Smile(self.expiry.knots, self._middle + _LOG_RANGE * self._saturation(unknowns))
 
-    def local_vols(self, unknowns: Array) -> Array:
-        """Return σ at the forward equation's points."""
-        return np.exp(self._to_log_vols @ self.smile(unknowns).coefficients)
-
     def directions(self, unknowns: Array) -> Array:
-        """Return the derivatives of log σ at those points, with a column for each unknown."""
+        """Return the derivatives of log σ at the equation's points, with a column for each unknown."""
         return self._to_log_vols * (1 - self._saturation(unknowns) ** 2)
 
+    def period(self, unknowns: Array, start: Array) -> Period:
+        """Solve the forward equation from the expiry before. The latest solve is kept, for the Jacobian."""
+        key = unknowns.tobytes() + start.tobytes()
+        if self._latest is None or self._latest[0] != key:
+            vols = np.exp(self._to_log_vols @ self.smile(unknowns).coefficients)
+            self._latest = key, self._equation.advance(start, vols, self.expiry.maturity - self.expiry.start)
+        return self._latest[1]
+
+    def prices(self, time_value: Array) -> Array:
+        """Return the time values at the quotes, given the forward equation's solution."""
+        return self._to_quotes @ time_value
+
     def errors(self, time_value: Array) -> Array:
-        """Return the quotes' vol errors to first order, given the forward equation's solution."""
-        prices = self._to_quotes @ time_value
+        """Return the quotes' vol errors, to first order."""
+        prices = self.prices(time_value)
         # Above the noise this is the logarithm, and it goes on through 0.
         log_prices = np.arcsinh(prices / (2 * self._noise)) + math.log(self._noise)
         return (log_prices - self._log_prices) * self._vol_per_log_price
 
     def error_changes(self, time_value: Array, changes: Array) -> Array:
         """Return the changes of those errors, with a column for each change of the solution."""
-        per_price = self._vol_per_log_price / np.hypot(self._to_quotes @ time_value, 2 * self._noise)
+        per_price = self._vol_per_log_price / np.hypot(self.prices(time_value), 2 * self._noise)
         return per_price[:, None] * (self._to_quotes @ changes)
 
 
@@ -103,22 +113,17 @@ class Objective:
         self.penalty = block_diag(*(term.penalty for term in terms))
         self._ends = np.cumsum([0, *(len(term.penalty) for term in terms)]).tolist()
         self.weights = np.concatenate([term.expiry.weights for term in terms])
-        self._latest: tuple[bytes, list[Period]] = b"", []
 
     def split(self, unknowns: Array) -> list[Array]:
         """Return each term's unknowns."""
         return [unknowns[start:end] for start, end in itertools.pairwise(self._ends)]
 
     def periods(self, unknowns: Array) -> list[Period]:
-        """Solve the forward equation up to each expiry. The Jacobian reuses the latest solve."""
-        if self._latest[0] != unknowns.tobytes():
-            periods: list[Period] = []
-            for term, own in zip(self._terms, self.split(unknowns), strict=True):
-                start = periods[-1].time_value if periods else self._start
-                length = term.expiry.maturity - term.expiry.start
-                periods.append(self._equation.advance(start, term.local_vols(own), length))
-            self._latest = unknowns.tobytes(), periods
-        return self._latest[1]
+        """Solve the forward equation up to each expiry."""
+        periods: list[Period] = []
+        for term, own in zip(self._terms, self.split(unknowns), strict=True):
+            periods.append(term.period(own, periods[-1].time_value if periods else self._start))
+        return periods
 
     def errors(self, unknowns: Array) -> Array:
         """Return the vol errors, to first order."""
