@@ -61,11 +61,11 @@ def _fit_on(
     time_value = np.zeros(len(equation.points))
     for group in _groups(expiries):
         terms = [ExpiryTerm(expiry, equation, smoothing) for expiry in group]
-        together = Objective(terms, equation, time_value)
+        together = Objective(terms, time_value)
         # What a coarser level had to fit together is not taken apart again.
         if group[0] not in unknowns or together.mean_error(_joined(unknowns, group)) <= _CLOSE:
             for term in terms:
-                alone = Objective([term], equation, time_value)
+                alone = Objective([term], time_value)
                 guess = unknowns[term.expiry] if term.expiry in unknowns else term.first_guess(earlier)
                 unknowns[term.expiry] = minimise(alone, guess, _MOST_SOLVES)
                 time_value = alone.periods(unknowns[term.expiry])[0].time_value

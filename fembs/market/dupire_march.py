@@ -12,9 +12,10 @@ from scipy import sparse
 from ..pde.system import System
 from ..stepping.complementarity import PolicyIteration
 from ..stepping.linear import Direct
-from ..stepping.schemes.base import Step
+from ..stepping.march import march
 from ..stepping.schemes.radau import Radau, radau_tableau
 from ..stepping.stepper import Stepper
+from ..stepping.timeline import Steps
 from ..util.arrays import Array, Matrix
 from ..util.partition import inset, split_evenly
 from .dupire_elements import DupireElements
@@ -46,19 +47,19 @@ class DupireMarch:
         self._spots = grid.problem.scale * np.exp(self._spots)
         self._rows = np.repeat(np.arange(len(self.points)), np.diff(self._elements.operator.indptr))
 
-        times = split_evenly(grid.times, step_parts)
-        self.calls = self._solve(grid.times, times, step_parts)
+        self.calls = self._solve(grid.times, step_parts)
         slopes = self._elements.basis.evaluate(self.points[self._ends], 1) @ self.calls.T
         slopes[0] += np.exp(self.points[0] - grid.problem.log_growth(0.0, self._maturities))
         self.truncation = np.abs(slopes).max(axis=1)
         self.missed = 0.0
         if grid.problem.sampled:
+            times = split_evenly(grid.times, step_parts)
             tableau, lengths = radau_tableau(Radau.stages), np.diff(times)[:, None]
             stages = times[:-1, None] + lengths * np.minimum(tableau.nodes, 1 - 1e-9)
             missed = grid.resolution.quadrature_error(times, stages, lengths * tableau.weights)
             self.missed = missed / grid.problem.scale
 
-    def _solve(self, stops: Array, times: Array, step_parts: int) -> Array:
+    def _solve(self, stops: Array, step_parts: int) -> Array:
         mass = self._elements.weights.copy()
         mass[self._ends] = 0
         system = System(
@@ -69,16 +70,10 @@ class DupireMarch:
             self._problem.steady,
         )
         stepper = Stepper(system, Direct(), PolicyIteration())
-        u, calls = self._intrinsic(self.points, 0.0), []
-        wanted = np.isin(stops, self._maturities)
-        for index, (start, end) in enumerate(itertools.pairwise(stops.tolist())):
-            stepper.enter(start, end, exercising=False)
-            edges = times[index * step_parts : (index + 1) * step_parts + 1].tolist()
-            steps = [Step(a, b, (end - start) / step_parts) for a, b in itertools.pairwise(edges)]
-            *_, u = Radau().advance(stepper, steps, u)
-            if wanted[index + 1]:
-                calls.append(u)
-        return np.array(calls)
+        plan = [Steps(start, end, step_parts) for start, end in itertools.pairwise(stops.tolist())]
+        initial = self._intrinsic(self.points, 0.0)
+        history = march(stepper, Radau(), plan, initial, restart=lambda _, u: u, stride=step_parts)
+        return history.coefficients[np.isin(stops, self._maturities)]
 
     def _intrinsic(self, x: Array, t: Array | float) -> Array:
         """Return the call price without volatility."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..models.black_scholes.model import BlackScholes
-from ..pde.curves import curve
+from ..pde.curves import Rate, curve
 from ..pricing.book.blas import one_blas_thread
 from ..pricing.book.tables import table_columns
 from ..util import checks
@@ -18,7 +18,7 @@ from .expiry import Expiry
 from .gaps import with_gaps_filled
 from .quotes import Quotes, read_quotes
 from .surface import ForwardCurve, LocalVolSurface
-from .terms import Rate, market_of
+from .terms import market_of
 
 _MOST_DEVIATIONS = 7.2
 """So many deviations σ√T from the forward, a time value is about 1e-13 of that at the money."""

@@ -73,10 +73,6 @@ class ExpiryTerm:
         """Return the smile that the unknowns stand for."""
         return Smile(self.expiry.knots, self._middle + _LOG_RANGE * self._saturation(unknowns))
 
-    def directions(self, unknowns: Array) -> Array:
-        """Return the derivatives of log σ at the equation's points, with a column for each unknown."""
-        return self._to_log_vols * (1 - self._saturation(unknowns) ** 2)
-
     def period(self, unknowns: Array, start: Array) -> Period:
         """Solve the forward equation from the expiry before. The latest solve is kept, for the Jacobian."""
         key = unknowns.tobytes() + start.tobytes()
@@ -84,6 +80,11 @@ class ExpiryTerm:
             vols = np.exp(self._to_log_vols @ self.smile(unknowns).coefficients)
             self._latest = key, self._equation.advance(start, vols, self.expiry.maturity - self.expiry.start)
         return self._latest[1]
+
+    def tangent(self, unknowns: Array, period: Period, at_start: Array) -> Array:
+        """Return the changes of w at the expiry: those `at_start` carried on, and one for each unknown."""
+        directions = self._to_log_vols * (1 - self._saturation(unknowns) ** 2)
+        return self._equation.tangent(period, at_start, directions)
 
     def prices(self, time_value: Array) -> Array:
         """Return the time values at the quotes, given the forward equation's solution."""
@@ -108,8 +109,9 @@ class Objective:
     The unknowns are those of each term in turn.
     """
 
-    def __init__(self, terms: Sequence[ExpiryTerm], equation: TimeValueEquation, start: Array) -> None:
-        self._terms, self._equation, self._start = terms, equation, start
+    def __init__(self, terms: Sequence[ExpiryTerm], start: Array) -> None:
+        self._terms = terms
+        self._start = start
         self.penalty = block_diag(*(term.penalty for term in terms))
         self._ends = np.cumsum([0, *(len(term.penalty) for term in terms)]).tolist()
         self.weights = np.concatenate([term.expiry.weights for term in terms])
@@ -140,7 +142,7 @@ class Objective:
         jacobian = np.zeros((len(self.weights), len(unknowns)))
         changes, row = np.empty((len(self._start), 0)), 0
         for term, own, period in zip(self._terms, self.split(unknowns), self.periods(unknowns), strict=True):
-            changes = self._equation.tangent(period, changes, term.directions(own))
+            changes = term.tangent(own, period, changes)
             block = term.error_changes(period.time_value, changes)
             jacobian[row : row + len(block), : block.shape[1]] = block
             row += len(block)

@@ -1,18 +1,15 @@
 """The spot and the rates of a fit: as given, or else from the columns of the quotes."""
 
 import warnings
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..contracts.curve import Curve
 from ..errors import AccuracyWarning, InputError
 from ..models.black_scholes.model import BlackScholes
+from ..pde.curves import Rate
 from ..util import checks, limits
 from .quotes import Quotes, numbers_in
-
-Rate = float | Callable[..., Any]
 
 
 def market_of(

@@ -21,7 +21,7 @@ def test_the_tangent_equation_gives_the_derivatives_of_the_errors():
     expiries = [Expiry(start, end, x, ssvi(x, end), ones, ones > 0) for start, end in [(0, 0.5), (0.5, 1.2)]]
     equation = TimeValueEquation(np.arange(-20, 21) / 10, 3, 7)
     terms = [ExpiryTerm(expiry, equation, 1.0) for expiry in expiries]
-    objective = Objective(terms, equation, np.zeros(len(equation.points)))
+    objective = Objective(terms, np.zeros(len(equation.points)))
     unknowns = np.random.default_rng(0).normal(-1.5, 0.2, len(objective.penalty))
     differences = [
         (objective.errors(unknowns + step) - objective.errors(unknowns - step)) / 2e-5

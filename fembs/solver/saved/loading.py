@@ -22,7 +22,6 @@ from ...stepping.averaging import AveragingContract
 from ...stepping.contract import Contract
 from ...stepping.layer import roles_of
 from ...stepping.march import History
-from ...util import checks
 from ...util.arrays import Array
 from ..marching import March, Stats
 from ..solution import Solution
@@ -42,26 +41,7 @@ from .tables import Table, read_table
 
 
 def load(path: str | os.PathLike[str]) -> AnySolution:
-    """Read a solution that `Solution.save` wrote. Nothing in the file is run as code.
-
-    It gives values, Greeks, exercise regions, plots and ParaView files without the functions that it was
-    solved with, and can be the `reference` of a study. It has no matrices, so `diagnose` refuses it.
-
-    Parameters
-    ----------
-    path : str or path
-        The HDF5 file.
-
-    Returns
-    -------
-    Solution or TwoFactorSolution
-
-    Raises
-    ------
-    InputError
-        If the file is damaged, is no saved solution, or has a newer format than this version of fembs.
-    """
-    checks.instance("path", path, str | os.PathLike, "'put.h5'")
+    """Read a solution that `Solution.save` wrote. The public `load` also reads surfaces."""
     try:
         record = read_record(path)
         try:
