@@ -29,7 +29,7 @@ _FLAGS_OF_SUBJECT = {
     "Time stepping": "scheme theta steps time_grid linear_solver exercise_solver",
     "Refinement": "refine levels goal",
     "Accuracy": "tol",
-    "Input": "value implied encoding decimal",
+    "Input": "value implied",
     _OUTPUT: "as_json out plot greek",
     "Parallel work": "threads scheduler",
 }

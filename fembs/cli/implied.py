@@ -11,6 +11,7 @@ from ..pricing.implied import implied_vol
 from .contract import ContractOptions
 from .output import AsJson, formatted, print_columns, print_json
 from .signals import interruptibly
+from .values import two_ends
 
 
 def command(
@@ -41,18 +42,14 @@ def command(
     if not isinstance(model, BlackScholes):
         raise InputError("the implied volatility is that of one asset; leave out the flags of two factors")
     option = contract.option()
-    ends = None if bracket is None else _ends(bracket)
+    ends = (
+        None
+        if bracket is None
+        else two_ends("--bracket", bracket, ",", "two vols LOW,HIGH, such as 0.05,0.5")
+    )
     vol = interruptibly(lambda: implied_vol(option, model, spot=spots, value=value, tol=tol, bracket=ends))
     columns = {"spot": spots, "value": value, "vol": vol}
     if as_json:
         print_json(columns)
     else:
         print_columns({name: formatted(column, ".8g") for name, column in columns.items()})
-
-
-def _ends(text: str) -> tuple[float, float]:
-    try:
-        low, high = map(float, text.split(","))
-    except ValueError:
-        raise InputError(f"--bracket must be two vols LOW,HIGH, such as 0.05,0.5, not {text!r}") from None
-    return low, high

@@ -19,6 +19,7 @@ from .factors import FactorOptions
 from .method import Method, MethodOptions
 from .output import AsJson, flattened, formatted, print_columns, print_json
 from .signals import interruptibly
+from .values import two_ends
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +92,7 @@ class FileOptions:
         """Return the checked arguments of `write`."""
         if self.surface and factors == 2:
             raise InputError("--surface is over one spot and time; with two factors, write a .pvd series")
-        ranges = [_range(text) for text in self.window or ()]
+        ranges = [two_ends("--window", text, ":", "LOW:HIGH, such as 50:150") for text in self.window or ()]
         arguments: dict[str, Any] = {
             "t": self.out_time or None,
             "samples": self.samples,
@@ -110,14 +111,6 @@ class FileOptions:
             solution.save(self.out)
         elif self.out is not None:
             solution.write(self.out, **arguments)
-
-
-def _range(text: str) -> tuple[float, float]:
-    try:
-        low, high = map(float, text.split(":"))
-    except ValueError:
-        raise InputError(f"--window must be LOW:HIGH, such as 50:150, not {text!r}") from None
-    return low, high
 
 
 def command(

@@ -31,6 +31,15 @@ def numbers(flag: str, text: str, count: int, *, shared: bool = False) -> list[f
     return values * (count // len(values))
 
 
+def two_ends(flag: str, text: str, separator: str, form: str) -> tuple[float, float]:
+    """Read the low and the high end of a range. `form` shows the user how to write it."""
+    try:
+        low, high = map(float, text.split(separator))
+    except ValueError:
+        raise InputError(f"{flag} must be {form}, not {text!r}") from None
+    return low, high
+
+
 def number_or_function(flag: str, text: str) -> float | Callable[..., ArrayLike]:
     """Read a number, or the function that "FILE.py:NAME" names."""
     try:

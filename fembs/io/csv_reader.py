@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,6 +25,11 @@ class Block:
     lines: Sequence[int]
     columns: Sequence[Sequence[str]]
     faults: dict[int, str]
+
+
+def letters(text: str) -> str:
+    """Return only the letters and digits of a text, in lower case."""
+    return re.sub(r"[\W_]", "", text.casefold())
 
 
 class CsvTable:

@@ -10,9 +10,9 @@ from ..contracts.curve import Curve
 from ..errors import InputError
 from ..util.arrays import Array
 from ..util.limits import MAX_PILLARS
-from .csv_reader import CsvTable
+from .csv_reader import CsvTable, letters
 from .dates import DAYS_A_YEAR
-from .numbers import Locale, shows_mark
+from .numbers import DecimalMarks, Locale
 from .sources import rereadable
 
 # The argument of `Curve` that each header stands for, once it is reduced to its letters.
@@ -39,8 +39,7 @@ def read_curve(path: Path, *, encoding: str | None = None, decimal: str | None =
 
 
 def _argument(header: str) -> str | None:
-    letters = re.sub(r"[\W_]", "", header.casefold())
-    return _ARGUMENTS.get(re.sub(r"^(time|maturity)(in)?(years|days)$", r"\1", letters))
+    return _ARGUMENTS.get(re.sub(r"^(time|maturity)(in)?(years|days)$", r"\1", letters(header)))
 
 
 def _find_columns(header: Sequence[str]) -> dict[str, int]:
@@ -72,11 +71,10 @@ def _read_columns(table: CsvTable, decimal: str | None) -> tuple[dict[str, Array
     if not lines:
         raise InputError("it has no rows under its header")
 
-    every_cell = [cell for column in cells.values() for cell in column]
-    marks = {mark for mark in ".," if shows_mark(every_cell, mark)}
-    if table.delimiter == "," and "," not in "".join(every_cell):
-        marks.add(".")
-    locale = Locale(frozenset(decimal or marks))
+    marks = DecimalMarks()
+    for texts in cells.values():
+        marks.see(texts)
+    locale = Locale(frozenset(decimal or marks.settle(table.delimiter)))
     columns = {}
     for name, place in places.items():
         header = table.header[place]

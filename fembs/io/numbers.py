@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -51,9 +51,24 @@ def readings(text: str) -> dict[str, str]:
     return found
 
 
-def shows_mark(cells: Iterable[str], mark: str) -> bool:
-    """Tell whether some cell is a number only if `mark` is the decimal mark."""
-    return any(list(readings(cell)) == [mark] for cell in cells if mark in cell)
+class DecimalMarks:
+    """The evidence on a file's decimal mark, gathered from its columns of numbers."""
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+        self._has_commas = False
+
+    def see(self, cells: Sequence[str]) -> None:
+        """Take in some cells. One shows a mark if it is a number only with that mark."""
+        text = "".join(cells)
+        self._has_commas |= "," in text
+        for mark in set(".,") - self._shown:
+            if mark in text and any(list(readings(cell)) == [mark] for cell in cells if mark in cell):
+                self._shown.add(mark)
+
+    def settle(self, delimiter: str) -> set[str]:
+        """Return the marks in use. Where commas stand only between cells, the point is one."""
+        return self._shown | {"."} if delimiter == "," and not self._has_commas else self._shown
 
 
 @dataclass(frozen=True)

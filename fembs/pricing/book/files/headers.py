@@ -5,14 +5,10 @@ import re
 from collections.abc import Collection, Sequence
 
 from ....errors import InputError
+from ....io.csv_reader import letters
 
 PERCENTAGES = ("rate", "vol", "dividend_yield")
 """The columns that may be written in percent."""
-
-
-def letters(text: str) -> str:
-    """Return only the letters and digits of a text, in lower case."""
-    return re.sub(r"[\W_]", "", text.casefold())
 
 
 def named_by(header: str, names: Collection[str]) -> str | None:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ....errors import InputError
-from ....io.csv_reader import Block, CsvTable
-from .headers import letters, named_by, place_of
+from ....io.csv_reader import Block, CsvTable, letters
+from .headers import named_by, place_of
 from .reading import Reading
 from .side_by_side import SIDES, SideBySide, find_sides, split_side
 from .suggestions import is_usual

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from ....errors import InputError
-from ....io.csv_reader import Block
+from ....io.csv_reader import Block, letters
 from ..columns import QUOTES
-from .headers import column_flag, letters, named_by, place_of, places_of, set_aside
+from .headers import column_flag, named_by, place_of, places_of, set_aside
 
 SIDES = ("call", "put")
 T = TypeVar("T")

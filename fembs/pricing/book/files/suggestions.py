@@ -4,9 +4,10 @@ import difflib
 import re
 from collections.abc import Callable, Sequence
 
+from ....io.csv_reader import letters
 from ....io.dates import date_readings
 from ....io.numbers import readings
-from .headers import column_flag, letters
+from .headers import column_flag
 from .side_by_side import holds_payoffs
 
 # What vendors call each column, in lower-case letters alone, with the likeliest first.

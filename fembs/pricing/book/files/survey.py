@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ....errors import AccuracyWarning
 from ....io.dates import DateOrder
-from ....io.numbers import shows_mark
+from ....io.numbers import DecimalMarks
 from ..columns import CHOICES, LISTS
 from ..dates import DATES, SCHEDULES, dates_in, has_dates
 from .option_table import OptionTable
@@ -39,21 +39,17 @@ class Survey:
 
 def survey(table: OptionTable, places: Mapping[str, int]) -> Survey:
     """Read a table whose named columns are at `places`, and warn if some of its rows are uneven."""
-    found, commas = Survey(), False
+    found = Survey()
+    marks = DecimalMarks()
     numeric = [place for name, place in places.items() if name not in (*CHOICES, *LISTS, *DATES)]
     schedules = {name: place for name, place in places.items() if name in SCHEDULES}
     for block in table.blocks(itertools.repeat(_BLOCK_ROWS)):
         found.rows += len(block.lines)
         found.filled.update(place for place, cells in enumerate(block.columns) if any(cells))
         found.dated.update(name for name, place in schedules.items() if has_dates(name, block.columns[place]))
-        for cells in (block.columns[place] for place in numeric):
-            text = "".join(cells)
-            commas |= "," in text
-            found.marks |= {
-                mark for mark in set(".,") - found.marks if mark in text and shows_mark(cells, mark)
-            }
-    if table.csv.delimiter == "," and not commas:
-        found.marks.add(".")
+        for place in numeric:
+            marks.see(block.columns[place])
+    found.marks = marks.settle(table.csv.delimiter)
 
     if uneven := table.csv.uneven:
         if table.csv.uneven_rows > 1:
