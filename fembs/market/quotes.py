@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..pricing.book.columns import plain_name
+from ..pricing.book.columns import choice_word, plain_name
 from ..pricing.book.dates import SCHEDULES, in_years
-from ..pricing.book.tables import cells_of
+from ..pricing.book.tables import cell_text, cells_of
 from ..util import limits
 from ..util.arrays import Array
 
@@ -23,7 +23,7 @@ _RANGES = {"strike": (1 / limits.MAX_LEVEL, limits.MAX_LEVEL), "maturity": (1e-6
 _LARGEST_TYPICAL_VOL = 5.0
 _SAME_MATURITY = 1e-9
 """The relative difference within which two maturities are one, as rounding leaves them."""
-_SIDES = {"call": 1, "calls": 1, "c": 1, "put": -1, "puts": -1, "p": -1}
+_SIDES = {"call": 1, "put": -1}
 
 
 @dataclass(frozen=True)
@@ -95,14 +95,14 @@ def read_quotes(columns: Mapping[Hashable, Any], where: Callable[[int], str] = "
         if not weight[used].any():
             raise InputError("every quote has the weight 0; give some a positive weight")
     words = cells["payoff"].tolist() if "payoff" in cells else [""] * count
-    side = np.array([_SIDES.get(plain_name(word), 0) for word in words])
+    side = np.array([_SIDES.get(choice_word("payoff", cell_text(word)), 0) for word in words])
     maturity[used] = _merged(maturity[used])
     terms = {name: cells[name] for name in TERMS + FROM_A_BOOK if name in cells}
     return Quotes(strike, maturity, vol, weight, side, left_out, terms, where)
 
 
 def _is_zero(cell: object) -> bool:
-    return re.fullmatch(r"0+[.,]?0*", str(cell).strip()) is not None
+    return re.fullmatch(r"0+[.,]?0*", cell_text(cell)) is not None
 
 
 def _known_columns(columns: Mapping[Hashable, Any]) -> dict[str, Array]:
@@ -126,10 +126,10 @@ def numbers_in(name: str, cells: Array, where: Callable[[int], str], used: Array
         return cells.astype(float)
     values = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells.tolist()):
-        if cell is None or str(cell).strip() in ("", "<NA>") or not (used is None or used[row]):
+        if not (text := cell_text(cell)) or not (used is None or used[row]):
             continue
         try:
-            values[row] = float(str(cell))
+            values[row] = float(text)
         except ValueError:
             raise InputError(f"{name} must be a number, but in {where(row)} it is {cell!r:.40}") from None
     return values

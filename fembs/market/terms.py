@@ -8,6 +8,7 @@ from ..contracts.curve import Curve
 from ..errors import AccuracyWarning, InputError
 from ..models.black_scholes.model import BlackScholes
 from ..pde.curves import Rate
+from ..pricing.book.tables import cell_text
 from ..util import checks, limits
 from .quotes import Quotes, numbers_in
 
@@ -16,7 +17,7 @@ def market_of(
     quotes: Quotes, spot: float | None, rate: Rate | None, dividend_yield: Rate | None
 ) -> tuple[float, BlackScholes]:
     """Return the spot, and a model that has the rate and the yield."""
-    if any(str(cell).strip() not in ("", "0", "None", "nan") for cell in quotes.terms.get("dividends", ())):
+    if any(cell_text(cell) not in ("", "0") for cell in quotes.terms.get("dividends", ())):
         warnings.warn(
             "the column dividends is not used: the vols are fitted as those of European options, with "
             "forwards from the rate and the dividend_yield alone",

@@ -147,6 +147,12 @@ def test_the_result_of_implied_book_is_fitted_as_it_is():
     assert pickle.loads(pickle.dumps(surface))(80, 0.5) == surface(80, 0.5)
 
 
+@pytest.mark.parametrize("payoff", [["CE", "PE"], ["Call.", "Puts"]])
+def test_a_fit_knows_calls_and_puts_by_the_words_that_a_book_does(payoff):
+    surface = fit_local_vol({"payoff": payoff, "strike": 90, "maturity": 1, "vol": [0.5, 0.2]}, spot=100)
+    assert surface(90, 0.5) == pytest.approx(0.2, abs=1e-4)
+
+
 def test_a_column_of_rates_is_a_zero_curve():
     by_column = fit_local_vol({**SMALL, "spot": 100, "rate": np.repeat([0.01, 0.04], 9)})
     by_curve = fit_local_vol(SMALL, spot=100, rate=fembs.Curve([0.25, 1], zero_rates=[0.01, 0.04]))

@@ -257,15 +257,20 @@ def _distinct_texts(cells: Array) -> tuple[list[str], Array]:
     return list(distinct), which
 
 
+def choice_word(name: str, text: str) -> str:
+    """Return a cell of one of the `CHOICES` in its standard spelling, so that "C" and "Call." are "call"."""
+    word = plain_name(unicodedata.normalize("NFKC", text)).replace("_", "-")
+    word = word.removeprefix("knock-").removesuffix(".")
+    return _SYNONYMS.get(name, {}).get(word, word)
+
+
 def _choices(name: str, cells: Array, faults: Array) -> Array:
     distinct, which = _distinct_texts(cells)
     places = np.zeros(len(distinct), dtype=int)
     reasons = np.full(len(distinct), "", dtype=object)
     options = {option: place for place, option in enumerate(CHOICES[name]) if option}
     for index, text in enumerate(distinct):
-        word = plain_name(unicodedata.normalize("NFKC", text)).replace("_", "-")
-        word = word.removeprefix("knock-").removesuffix(".")
-        word = _SYNONYMS.get(name, {}).get(word, word)
+        word = choice_word(name, text)
         try:
             if word or name in REQUIRED:
                 places[index] = checks.choice(name, word[:40], options)
