@@ -4,6 +4,7 @@ They load together when one is first used, so that a command imports no more tha
 """
 
 import importlib
+from functools import cache as _cache
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from .api import *  # noqa: F403
 else:
 
+    @_cache
     def _load() -> None:
         api = importlib.import_module(f"{__name__}.api")
         globals().update({name: getattr(api, name) for name in api.__all__}, __all__=api.__all__)

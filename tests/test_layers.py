@@ -97,3 +97,10 @@ def test_a_model_that_arrives_by_pickle_has_registered_itself():
     sent = b"".join(map(pickle.dumps, contracts))
     done = subprocess.run([sys.executable, "-c", script], input=sent, capture_output=True, check=True)
     assert done.stdout.decode().split() == [*(type(pose(*each)).__name__ for each in contracts), "False"]
+
+
+def test_asking_for_a_missing_name_does_not_undo_a_patch(monkeypatch):
+    monkeypatch.setattr(fembs, "price", None)
+    assert not hasattr(fembs, "no_such_name")
+    assert "price" in dir(fembs)
+    assert fembs.price is None
