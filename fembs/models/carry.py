@@ -146,8 +146,7 @@ class CarryProblem(AssetProblem):
     @property
     def _has_functions(self) -> bool:
         """Whether a coefficient may change at other times than the pillars of a `Curve`."""
-        known = all(isinstance(each, PillarCurve) for each in self.curves)
-        return not (self.steady or (known and getattr(self.model, "leverage", None) is None))
+        return not all(isinstance(each, PillarCurve) for each in self.curves)
 
     @cached_property
     def stops(self) -> tuple[float, ...]:

@@ -93,6 +93,10 @@ class ExtendedHestonProblem(StochasticVolProblem):
         drift = model.kappa * (model.theta - v) - xi**2 / 2 * (1 + self.weight_power)
         return xi**2 / 2 * v, drift, model.correlation * xi * v
 
+    @property
+    def _has_functions(self) -> bool:
+        return super()._has_functions or (self.model.leverage is not None and not self.steady)
+
     @cached_property
     def steady(self) -> bool:
         """Whether the rates are numbers, and the leverage is the same at all sampled times."""

@@ -25,6 +25,16 @@ _LEAST_VARIANCE_CELLS = 4
 """With fewer, the error does not fall steadily with the degree."""
 
 
+def asymptotic_shares(problem: HestonProblem) -> float:
+    """Return the number of shares that a built-in payoff is worth far above its strike.
+
+    Their price is known, and the grid solves for the rest, which is bounded.
+    """
+    payoff = problem.option.payoff
+    capped = problem.barrier is not None and problem.barrier.upper is not None
+    return payoff.line[1] if problem.standard and payoff.side > 0 and not capped else 0.0
+
+
 class HestonDomain(TwoFactorDomain):
     """A grid in log S and v, graded towards the kinks, the barriers, v = 0 and today's state.
 
@@ -59,9 +69,7 @@ class HestonDomain(TwoFactorDomain):
 
     def equation(self, problem: TwoFactorProblem) -> TwoFactorEquation:
         """Return the equation for the price less a call's asymptote in shares, which is bounded."""
-        payoff = self.problem.option.payoff
-        unbounded = self.problem.standard and payoff.side > 0 and np.isnan(self._barriers[1])
-        return TwoFactorEquation(problem, shares=payoff.line[1] if unbounded else 0.0)
+        return TwoFactorEquation(problem, shares=asymptotic_shares(self.problem))
 
     def _shear(self, variance: Array | float) -> Array:
         """Return log S less the grid's first variable: about ρv/ξ on a sheared grid, and otherwise 0."""

@@ -66,6 +66,13 @@ def state_groups(problem: TwoAssetProblem, states: Array) -> list[Array]:
     return groups
 
 
+def numeraire_drifts(problem: TwoAssetProblem) -> Array:
+    """Return, as columns, 0 and the total drifts of log S, with cash and each asset as the numeraire."""
+    covariance = problem.model.covariance * problem.maturity
+    drift = problem.model.carries * problem.maturity - covariance.diagonal() / 2
+    return np.c_[[0, 0], drift, drift[:, None] + covariance]
+
+
 class TwoAssetDomain(TwoFactorDomain):
     """A box around the spots, in variables that make the diffusion isotropic.
 
@@ -78,14 +85,11 @@ class TwoAssetDomain(TwoFactorDomain):
 
     def __init__(self, problem: TwoAssetProblem, states: Array) -> None:
         super().__init__(problem, states)
-        model = problem.model
         self._origin = np.log(states).mean(axis=0)
         self._frame, self._along = self._rotated(whitening(problem, states))
         self._y = np.linalg.solve(self._frame, (np.log(states) - self._origin).T).T
-        covariance = model.covariance * problem.maturity
-        drift = model.carries * problem.maturity - covariance.diagonal() / 2
         # What is paid in an asset counts most on the paths where that asset has risen.
-        self._shifts = np.linalg.solve(self._frame, np.c_[[0, 0], drift, drift[:, None] + covariance]).T
+        self._shifts = np.linalg.solve(self._frame, numeraire_drifts(problem)).T
         self.size = max(self.size, float(states.max()))
         self.peclet = float(np.linalg.norm(self._shifts, axis=1).max())
 

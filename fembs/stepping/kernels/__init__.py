@@ -1,8 +1,13 @@
 """Compiled loops. Reach them as attributes, like ``kernels.series``, so that numba loads on first use."""
 
 import importlib
+import math
 from types import ModuleType
 from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...util.arrays import Array
 
 if TYPE_CHECKING:
     from . import (
@@ -24,6 +29,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "WIDTH",
+    "aligned_zeros",
     "alternating",
     "condensation",
     "dividends",
@@ -42,6 +48,14 @@ __all__ = [
 
 WIDTH = 8
 """The number of doubles in a vector, and so of the problems that a kernel solves at once."""
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Return zeros in which no vector straddles two cache lines."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + WIDTH)
+    start = -(buffer.ctypes.data // buffer.itemsize) % WIDTH
+    return buffer[start : start + size].reshape(shape)
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -15,13 +15,12 @@ A row of the grid has one x, and is padded to whole vectors. A solve in x thus h
 once. For a solve in y, a tile of `WIDTH` rows is transposed first.
 """
 
-import math
 from typing import TypeAlias
 
 import numpy as np
 
 from ...util.arrays import Array
-from . import WIDTH
+from . import WIDTH, aligned_zeros
 from .compiling import inlined, kernel
 from .lanes import LaneArray, Lanes, as_lanes, maximum, where
 
@@ -205,14 +204,6 @@ def take_steps(
         ratio = next_ratio
 
 
-def _aligned(*shape: int) -> Array:
-    """Return zeros in which no vector straddles two cache lines."""
-    size = math.prod(shape)
-    buffer = np.zeros(size + WIDTH)
-    start = -(buffer.ctypes.data // buffer.itemsize) % WIDTH
-    return buffer[start : start + size].reshape(shape)
-
-
 def _neighbours(grid: Array) -> tuple[Array, ...]:
     """Return five views of all but a grid's two outer rows on either side, shifted by −2 to 2 columns."""
     flat, margin = grid.reshape(-1), 2 * grid[0].size
@@ -246,13 +237,17 @@ def march_alternating(
     in_y = _padded(along_y.swapaxes(1, 2), 2, 5, columns)
     in_x = _padded(along_x.swapaxes(0, 1), rows, 3, 5)
     operator = in_x, in_y, in_y.reshape(10, *lanes), _padded(scales, 2, columns).reshape(2, *lanes)
-    fields = _aligned(5, rows + 4, *lanes)
-    tile = _aligned(WIDTH, columns)
+    fields = aligned_zeros(5, rows + 4, *lanes)
+    tile = aligned_zeros(WIDTH, columns)
     unpadded = fields.reshape(5, -1, columns)[:3, 2 : 2 + len(start), : start.shape[1]]
     unpadded[:2] = start
-    work_in_y = np.empty((columns, 5)), tile, _aligned(columns, WIDTH), tile.reshape(WIDTH, *lanes)
-    work_in_x = _aligned(rows, 5, WIDTH), _aligned(rows, 6, WIDTH), _aligned(3, rows + 4, WIDTH)
-    neighbours = _neighbours(fields[0]), _neighbours(_aligned(WIDTH + 4, *lanes))
+    work_in_y = np.empty((columns, 5)), tile, aligned_zeros(columns, WIDTH), tile.reshape(WIDTH, *lanes)
+    work_in_x = (
+        aligned_zeros(rows, 5, WIDTH),
+        aligned_zeros(rows, 6, WIDTH),
+        aligned_zeros(3, rows + 4, WIDTH),
+    )
+    neighbours = _neighbours(fields[0]), _neighbours(aligned_zeros(WIDTH + 4, *lanes))
     obstacle = _padded(obstacle, rows, columns, fill=-np.inf).reshape(rows, *lanes)
     take_steps(operator, steps, obstacle, fields, neighbours, (*work_in_y, *work_in_x))
     return unpadded

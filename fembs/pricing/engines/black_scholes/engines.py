@@ -12,9 +12,7 @@ from ....models.black_scholes.escrow import EscrowedProblem
 from ....models.black_scholes.problem import BlackScholesProblem
 from ....pde.derivatives import Derivatives
 from ....util.arrays import Array
-from ...refinement import Attempt, Delegate, Estimate, either
-from ..interval.domain import TruncatedDomain
-from ..interval.policy_sensitivities import PolicySensitivity
+from ...refinement import Attempt, Delegate, Estimate, Sensitivity, either
 from .deterministic import diffusion_effect
 from .dividends import FINEST, Vanillas, is_gentle, price_vanillas, restarts
 from .first_engines import Tuned, deterministic_estimate
@@ -125,7 +123,7 @@ class FrontFixing(Tuned):
                 contract, states, parameter, _GREEK_TOLERANCE * accuracy / per_unit
             )
             if derivative is None:
-                return PolicySensitivity(TruncatedDomain(problem, states, tol), states, tol)(parameter)
+                return _general_sensitivity(problem, states, tol)(parameter)
             return per_unit * derivative
 
         estimate = Estimate(Derivatives.of_one_factor(value, delta, gamma, theta), error, sensitivity)
@@ -168,7 +166,7 @@ class UniformMesh(Tuned):
             return
         theta = np.where(exercised, 0.0, problem.theta(states, 0.0, value, delta, gamma))
         # The sensitivity equation needs a march that records where it exercised.
-        general = cache(lambda: PolicySensitivity(TruncatedDomain(problem, states, tol), states, tol))
+        general = cache(lambda: _general_sensitivity(problem, states, tol))
         derivatives = Derivatives.of_one_factor(value, delta, gamma, theta)
         yield Attempt.of(Estimate(derivatives, error, lambda parameter: general()(parameter)))
 
@@ -196,3 +194,11 @@ ENGINES = (
     SmallVolatility(),
     FrontFixing(),
 )
+
+
+def _general_sensitivity(problem: BlackScholesProblem, states: Array, tol: float) -> Sensitivity:
+    # Only vega and rho need the general engine, which is slow to import.
+    from ..interval.domain import TruncatedDomain
+    from ..interval.policy_sensitivities import PolicySensitivity
+
+    return PolicySensitivity(TruncatedDomain(problem, states, tol), states, tol)

@@ -52,7 +52,7 @@ class DatedMarch:
         schedule = problem.schedule
         barrier = problem.barrier
         times = np.union1d(schedule.event_dates, further_times)
-        variances = problem.vol(None, None) ** 2 * times
+        variances = problem.constant_vol**2 * times
         interest = problem.rate.integral(times)
         drifts = interest - problem.dividend_yield.integral(times) - variances / 2
         self._drops = {

@@ -17,7 +17,7 @@ _PROBES = np.array([0, -0.01, 0.01, -0.04, 0.04, -0.15, 0.15])
 
 def deviation(problem: BlackScholesProblem) -> float:
     """Return σ√T."""
-    return float(problem.vol(None, None)) * math.sqrt(problem.maturity)
+    return problem.constant_vol * math.sqrt(problem.maturity)
 
 
 def after_dividends(problem: BlackScholesProblem, spots: Array) -> Array:

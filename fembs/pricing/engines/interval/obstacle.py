@@ -38,12 +38,12 @@ class Lane(NamedTuple):
     steps: Sequence[BDF2Steps] = ()
 
 
-def padded_to_lanes(items: Sequence[T]) -> list[T]:
+def _padded_to_lanes(items: Sequence[T]) -> list[T]:
     """Repeat the last item until the lanes are full; a single one marches alone."""
     return [*items] + [items[-1]] * (WIDTH - len(items) if len(items) > 1 else 0)
 
 
-def march_columns(arrays: Sequence[Array], blends: Array, watched: Array) -> Array:
+def _march_columns(arrays: Sequence[Array], blends: Array, watched: Array) -> Array:
     """March the contracts that lie along the last axis of `arrays`, and return their traces.
 
     `arrays` are the operators, the steps, the obstacle, u and the solves' tolerance, as for
@@ -94,9 +94,9 @@ def _layer_state(layer: LumpedLayer, profile: Profile, start: float, solve_tol: 
 def _run(inputs: list[list[Array]], blends: Array, watched: Array) -> Array:
     """March each contract's inputs, updating its values; return the first one's traces."""
     if len(inputs) == 1:
-        return march_columns([array[..., None] for array in inputs[0]], blends, watched)[:, :, 0]
-    arrays = [np.stack(alike, axis=-1) for alike in zip(*padded_to_lanes(inputs), strict=True)]
-    traces = march_columns(arrays, blends, watched)
+        return _march_columns([array[..., None] for array in inputs[0]], blends, watched)[:, :, 0]
+    arrays = [np.stack(alike, axis=-1) for alike in zip(*_padded_to_lanes(inputs), strict=True)]
+    traces = _march_columns(arrays, blends, watched)
     for lane, own in enumerate(inputs):
         own[3][:] = arrays[3][..., lane]
     return traces[:, :, 0]

@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 
 from ....pde.sampling import JUST_AFTER_TODAY, LINES_PER_DEVIATION, SURFACE_SAMPLES, TIME_SAMPLES
 from ....stepping import kernels
-from ....stepping.kernels import WIDTH
+from ....stepping.kernels import WIDTH, aligned_zeros
 from ....util.arrays import Array
 from .frame import Domain, Frame
 from .steps import NOISE_GAIN, Steps
@@ -67,9 +67,7 @@ def _interpolation(samples: int, degree: int) -> tuple[Array, Array, Array]:
     at_samples = chebyshev.chebvander(np.linspace(-1, 1, samples), degree)
     to_series = np.linalg.inv(at_samples[picks])
     cardinals = (at_samples @ to_series).reshape(-1, 4, WIDTH, degree + 1).transpose(0, 3, 1, 2)
-    # A vector that straddles two cache lines takes twice as long to load.
-    room = np.empty(cardinals.size + WIDTH)
-    aligned = room[-room.ctypes.data // room.itemsize % WIDTH :][: cardinals.size].reshape(cardinals.shape)
+    aligned = aligned_zeros(*cardinals.shape)
     aligned[:] = cardinals
     return picks, to_series, aligned
 

@@ -14,7 +14,7 @@ from ....pde.derivatives import Derivatives
 from ....util.arrays import Array
 from ...refinement import Attempt, Estimate
 from ...sensitivities import by_differences
-from ..heston import HestonDomain
+from ..heston import HestonDomain, asymptotic_shares
 from ..triangles.domain import Level
 from ..triangles.errors import SINGULAR, SMOOTH, discretisation_error
 from .condensation import KroneckerSolver
@@ -44,17 +44,6 @@ _PROBE_DISTANCE = 0.4
 _ROUNDING = 1e-12
 
 
-def _asymptotic_shares(problem: HestonProblem) -> float:
-    """Return the number of shares that the payoff is worth far above its strike.
-
-    Their price is known, and the grid solves for the rest, which is bounded.
-    """
-    payoff = problem.option.payoff
-    assert isinstance(payoff, StrikePayoff)
-    capped = problem.barrier is not None and problem.barrier.upper is not None
-    return payoff.line[1] if payoff.side > 0 and not capped else 0.0
-
-
 def _end_amounts(problem: HestonProblem, spots: Array) -> Array:
     """Return, for both ends, the multiples of 1, e^(−rτ) and e^(−qτ) that make up the value there."""
     payoff = problem.option.payoff
@@ -66,7 +55,7 @@ def _end_amounts(problem: HestonProblem, spots: Array) -> Array:
     for end, level in enumerate((barrier.lower, barrier.upper) if barrier else ()):
         if barrier and level is not None:
             amounts[end] = barrier.rebate, 0.0, 0.0
-    amounts[:, 2] -= _asymptotic_shares(problem) * spots
+    amounts[:, 2] -= asymptotic_shares(problem) * spots
     return amounts
 
 
@@ -110,7 +99,7 @@ def _exponential(problem: HestonProblem, axes: Axes) -> RationalKrylov:
     amounts = _end_amounts(problem, np.exp(x.nodes[[0, -1]]))
     ends = slice(None, None, x.size - 1)
     spots = np.exp(x.points)
-    moments = x.moments(problem.option.payoff(spots) - _asymptotic_shares(problem) * spots)
+    moments = x.moments(problem.option.payoff(spots) - asymptotic_shares(problem) * spots)
     moments[ends] = amounts.sum(axis=1)
     start = np.append(np.linalg.solve(mass_x, moments).repeat(v.size), [problem.scale] * 3)
     decays = 1 / (1 + step * np.array([0.0, model.rate, model.dividend_yield]))
@@ -126,7 +115,7 @@ def _exponential(problem: HestonProblem, axes: Axes) -> RationalKrylov:
 
 
 class _Solution(NamedTuple):
-    """Today's price on a grid, less that of the `_asymptotic_shares`.
+    """Today's price on a grid, less that of the `asymptotic_shares`.
 
     Attributes
     ----------
@@ -235,9 +224,9 @@ def linear_attempts(problem: HestonProblem, states: Array, tol: float) -> Iterat
 
 
 def _shares(problem: HestonProblem, states: Array) -> Derivatives:
-    """Return today's price of the `_asymptotic_shares`."""
+    """Return today's price of the `asymptotic_shares`."""
     paid = problem.model.dividend_yield
-    amount = _asymptotic_shares(problem) * math.exp(-paid * problem.maturity)
+    amount = asymptotic_shares(problem) * math.exp(-paid * problem.maturity)
     result = Derivatives.constant(0.0, states)
     result.gradient[:, 0] = amount
     return result._replace(value=amount * states[:, 0], theta=paid * amount * states[:, 0])

@@ -19,6 +19,7 @@ from ....models.two_assets.problem import TwoAssetProblem
 from ....pde.derivatives import Derivatives
 from ....util.arrays import Array
 from ..triangles.domain import AROUND
+from ..two_assets import numeraire_drifts
 from .exercise_grid import Axes, ExerciseGrid, SplitOperator
 from .lumped_axis import LumpedAxis, simpson_cell
 
@@ -41,19 +42,12 @@ _PANELS = 4
 """A cell that a kink crosses is integrated on this many panels a side."""
 
 
-def _shifts(problem: TwoAssetProblem) -> Array:
-    """Return, as columns, 0 and the total drifts of log S, with cash and each asset as the numeraire."""
-    covariance = problem.model.covariance * problem.maturity
-    drift = problem.model.carries * problem.maturity - covariance.diagonal() / 2
-    return np.c_[[0, 0], drift, drift[:, None] + covariance]
-
-
 def diffuses_everywhere(problem: TwoAssetProblem) -> bool:
     """Tell whether there is diffusion in all directions, and the drift dominates in none."""
     variances, directions = np.linalg.eigh(problem.model.covariance * problem.maturity)
     if variances[0] <= _LEAST_VARIANCE_RATIO * variances[1]:
         return False
-    return bool(np.abs((directions / np.sqrt(variances)).T @ _shifts(problem)).max() < _MAX_PECLET)
+    return bool(np.abs((directions / np.sqrt(variances)).T @ numeraire_drifts(problem)).max() < _MAX_PECLET)
 
 
 @cache
@@ -93,7 +87,7 @@ class TwoAssetGrid(ExerciseGrid):
         payoff = problem.payoff
         concave = isinstance(payoff, BestOf | WorstOf) and payoff.best == isinstance(payoff.payoff, Put)
         self._exercised_ridge = concave and diagonal
-        self._shifts = self._inverse @ _shifts(problem)
+        self._shifts = self._inverse @ numeraire_drifts(problem)
         self.size = max(problem.scale, float(states.max()))
         self.peclet = float(np.linalg.norm(self._shifts, axis=0).max())
         self.probes = self.position(states) + _PROBE_DISTANCE * AROUND[:, None]
@@ -115,7 +109,7 @@ class TwoAssetGrid(ExerciseGrid):
             normals[k] = (terms / np.where(terms > 0, gains, losses))[:2] @ self._frame
             gaps[k] = math.log(losses / gains) / math.hypot(*normals[k])
         best_or_worst = isinstance(self.problem.payoff, BestOf | WorstOf)
-        margin = _RIDGE_DISTANCE + np.abs(np.linalg.solve(self._frame, _shifts(self.problem))).max()
+        margin = _RIDGE_DISTANCE + np.abs(np.linalg.solve(self._frame, numeraire_drifts(self.problem))).max()
         chosen = 0 if best_or_worst and abs(gaps[0]) < margin else int(np.abs(gaps).argmin())
         cos, sin = normals[chosen] / math.hypot(*normals[chosen])
         self._frame = self._frame @ [[cos, -sin], [sin, cos]]
