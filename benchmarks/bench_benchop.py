@@ -1,7 +1,6 @@
 """BENCHOP's six problems (von Sydow et al. 2015) and those of BENCHOP-SLV, to a relative error of 1e-4."""
 
 import dataclasses
-import math
 from functools import partial
 
 import harness
@@ -12,7 +11,7 @@ import numpy as np
 import oracle
 import peer
 import references
-from scipy.stats import poisson
+from jump_oracles import lewis
 from two_factor_support import EXCHANGE, HESTON, PAIR, PAIRS
 
 import fembs
@@ -72,7 +71,7 @@ def problems():
     call = Option(Call(100), 1)
     yield "4 Heston", call, HESTON, spots, "value", fembs.closed_form(call, HESTON, spot=spots).value
     merton = dataclasses.replace(model, jumps=fembs.MertonJumps(intensity=0.4, mean=-0.5, sd=0.4))
-    yield "5 Merton", call, merton, spots, "value", [merton_series(spot) for spot in spots]
+    yield "5 Merton", call, merton, spots, "value", [lewis(merton, spot, 100, 1, 1) for spot in spots]
     yield "6 spread", EXCHANGE, PAIR, PAIRS, "value", fembs.closed_form(EXCHANGE, PAIR, spot=PAIRS).value
 
 
@@ -96,18 +95,6 @@ def svi_local_vol(today, spot, t):
     later = t * (1 + 1e-20j)
     growth = (later * svi_variance(x, later)[0]).imag / later.imag
     return np.sqrt(growth / ((1 - x * v_x / (2 * v)) ** 2 - t * v_x**2 / 4 * (1 / v + t / 4) + t * v_xx / 2))
-
-
-def merton_series(spot):
-    """Problem 5, as Merton's sum of Black-Scholes prices over the number of jumps."""
-    factor = math.exp(-0.5 + 0.4**2 / 2)
-    return sum(
-        poisson.pmf(n, 0.4)
-        * references.black_scholes(
-            1, spot * factor**n * math.exp(0.4 * (1 - factor)), 100, 1, 0.03, math.sqrt(0.15**2 + n * 0.4**2)
-        )
-        for n in range(40)
-    )
 
 
 def their_best(option, model, spots, quantity, relative_error):

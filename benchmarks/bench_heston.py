@@ -12,14 +12,14 @@ import harness
 
 # isort: split
 import accuracy_two_factor
+import oracle
 import QuantLib as ql
-from two_factor_support import CALL, HESTON, NOT_FELLER
+from two_factor_support import CALL, HESTON, NOT_FELLER, quantlib_heston
 
 import fembs
 from fembs import American, Barrier, CashCall, Heston, Option, Put
 
 TOL, AMERICANS, SLOWEST = 1e-4, 100, 2.0
-TODAY = ql.Date(1, 1, 2025)
 # The contract, the model, the spot, the right value, QuantLib's grid, and the ratio that is needed.
 ROWS = {
     "American put (Ikonen-Toivanen)": (
@@ -55,24 +55,17 @@ HARD_PUT = (
 
 
 def quantlib(option, model, spot, grid):
-    ql.Settings.instance().evaluationDate = TODAY
-    curves = [
-        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, ql.Actual360()))
-        for rate in (model.rate, model.dividend_yield)
-    ]
-    numbers = model.v0, model.kappa, model.theta, model.vol_of_vol, model.correlation
-    theirs = ql.HestonModel(ql.HestonProcess(*curves, ql.QuoteHandle(ql.SimpleQuote(spot)), *numbers))
-    expiry = TODAY + round(360 * option.maturity)
-    exercise = ql.AmericanExercise(TODAY, expiry) if option.exercise else ql.EuropeanExercise(expiry)
+    theirs = quantlib_heston(model, spot)
+    payoff = oracle.payoff(option.payoff)
+    expiry = oracle.TODAY + round(360 * option.maturity)
+    exercise = ql.AmericanExercise(oracle.TODAY, expiry) if option.exercise else ql.EuropeanExercise(expiry)
     if option.barrier:
-        payoff = ql.CashOrNothingPayoff(ql.Option.Call, 0.0, option.payoff.cash)
         instrument = ql.DoubleBarrierOption(
             ql.DoubleBarrier.KnockOut, *option.barrier.levels, 0.0, payoff, exercise
         )
         instrument.setPricingEngine(ql.FdHestonDoubleBarrierEngine(theirs, *grid))
     else:
-        kind = ql.Option.Call if option.payoff.side > 0 else ql.Option.Put
-        instrument = ql.VanillaOption(ql.PlainVanillaPayoff(kind, option.payoff.strike), exercise)
+        instrument = ql.VanillaOption(payoff, exercise)
         instrument.setPricingEngine(ql.FdHestonVanillaEngine(theirs, *grid))
     return instrument.NPV()
 

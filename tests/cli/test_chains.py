@@ -2,11 +2,10 @@
 
 import csv
 import io
-import math
 import shlex
-from statistics import NormalDist
 
 import pytest
+import references
 
 pytestmark = pytest.mark.filterwarnings("always::fembs.AccuracyWarning")
 
@@ -15,9 +14,7 @@ VOLS = [0.22, 0.27]
 
 
 def black_scholes(side, vol, spot=100.25, rate=0.04, years=YEARS):
-    deviation, cdf, strike = vol * math.sqrt(years), NormalDist().cdf, 95 * math.exp(-rate * years)
-    d1 = math.log(spot / strike) / deviation + deviation / 2
-    return side * (spot * cdf(side * d1) - strike * cdf(side * (d1 - deviation)))
+    return float(references.black_scholes(side, spot, 95, years, rate, vol))
 
 
 CALL, PUT = black_scholes(1, VOLS[0]), black_scholes(-1, VOLS[1])
