@@ -235,9 +235,10 @@ def test_an_exercised_value_is_carried_through_dividends_without_bias():
 def test_calls_and_puts_with_dividends_agree_with_a_user_s_payoff(kind, rate, dividend_yield, cash):
     dividends = [Dividend(0.1, cash=cash), Dividend(0.5, fraction=0.03), Dividend(0.9, cash=cash)]
     model = BlackScholes(rate=rate, dividend_yield=dividend_yield, vol=0.35, dividends=dividends)
-    option, spots = Option(kind(100), 1, exercise=American()), [30, 50, 100, 170, 400]
-    tuned, general = (fembs.price(each, model, spot=spots) for each in (option, as_users_payoff(option)))
-    assert (np.abs(tuned.value - general.value) <= tuned.error + general.error).all()
+    option = Option(kind(100), 1, exercise=American())
+    for spots in [30, 50, 100, 170, 400], [3, 50, 100, 170, 900]:
+        tuned, general = (fembs.price(each, model, spot=spots) for each in (option, as_users_payoff(option)))
+        assert (np.abs(tuned.value - general.value) <= tuned.error + general.error).all()
 
 
 def test_a_put_on_a_spot_that_the_dividend_will_wipe_out():
